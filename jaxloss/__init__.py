@@ -1,0 +1,89 @@
+"""Fit loss distributions and their mixtures to censored, truncated insurance claims."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `import jaxloss` and `jaxloss --help` wait for neither JAX nor pandas.
+# A new name goes in _NAMES_BY_MODULE and, for editors and type checkers, in the imports below it.
+_SUBMODULES = ["datasets", "distributions"]
+_NAMES_BY_MODULE = {
+    "claims": ["Claims"],
+    "descriptive": ["describe"],
+    "distributions": [
+        "Burr",
+        "Distribution",
+        "Exponential",
+        "GB2",
+        "GPD",
+        "Gamma",
+        "GeneralizedGamma",
+        "InverseBurr",
+        "InverseExponential",
+        "InverseGamma",
+        "InverseGaussian",
+        "InverseParalogistic",
+        "InversePareto",
+        "InverseWeibull",
+        "LogLogistic",
+        "LogNormal",
+        "Lomax",
+        "Mixture",
+        "Normal",
+        "Paralogistic",
+        "Pareto",
+        "Weibull",
+    ],
+    "errors": ["FitWarning", "InputError"],
+    "files": ["read_claims"],
+    "fitting": ["Fit", "Ranking", "fit", "rank"],
+    "likelihood": ["loglik"],
+}
+
+if TYPE_CHECKING:
+    from jaxloss import datasets, distributions
+    from jaxloss.claims import Claims
+    from jaxloss.descriptive import describe
+    from jaxloss.distributions import (
+        GB2,
+        GPD,
+        Burr,
+        Distribution,
+        Exponential,
+        Gamma,
+        GeneralizedGamma,
+        InverseBurr,
+        InverseExponential,
+        InverseGamma,
+        InverseGaussian,
+        InverseParalogistic,
+        InversePareto,
+        InverseWeibull,
+        LogLogistic,
+        LogNormal,
+        Lomax,
+        Mixture,
+        Normal,
+        Paralogistic,
+        Pareto,
+        Weibull,
+    )
+    from jaxloss.errors import FitWarning, InputError
+    from jaxloss.files import read_claims
+    from jaxloss.fitting import Fit, Ranking, fit, rank
+    from jaxloss.likelihood import loglik
+else:
+    _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
+    __all__ = sorted([*_MODULE_OF, *_SUBMODULES])
+
+    def __getattr__(name: str) -> object:
+        if name in _SUBMODULES:
+            return import_module(f"jaxloss.{name}")
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'jaxloss' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"jaxloss.{_MODULE_OF[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

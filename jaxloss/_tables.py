@@ -1,0 +1,146 @@
+"""Tables of results, as aligned text for a terminal and as HTML for a notebook."""
+
+import html
+import math
+import re
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_NOTE_WIDTH = 100
+_NUMBER = re.compile(r"[-+]?(\d[\d,]*(\.\d*)?(e[-+]?\d+)?%?|inf)")
+_NO_VALUE = {"", "-", "n/a"}
+# Controls, invisible formatting (which can reverse a line), lone surrogates, and line and paragraph separators.
+_UNSAFE_CATEGORIES = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+
+
+def printable(text: str) -> str:
+    r"""Spell out the characters that a terminal would obey rather than show.
+
+    >>> print(printable("café\x1b[2J\n"))
+    café\x1b[2J\n
+    """
+    return "".join(ascii(char)[1:-1] if unicodedata.category(char) in _UNSAFE_CATEGORIES else char for char in text)
+
+
+def format_number(x: float, digits: int = 6) -> str:
+    """Write `x` to `digits` significant digits, with thousands marks and without rounding away whole units.
+
+    >>> [format_number(x) for x in (12345678.9, 1234.5678, 0.25, 1.5e-9, float("inf"))]
+    ['12,345,679', '1,234.57', '0.25', '1.5e-09', 'inf']
+    """
+    x = float(x)
+    if math.isnan(x):
+        return "n/a"
+    if x == 0:
+        return "0"
+    if not 1e-4 <= abs(x) < 1e15:
+        return f"{x:.{digits}g}"
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(x))))
+    text = f"{x:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+@dataclass(frozen=True)
+class Table:
+    """A titled grid of strings with notes below it. Columns of numbers align right, the others left.
+
+    >>> print(Table("Claims", ["line", "mean"], [["motor", "950"], ["fire", "12,400"]], ["In dollars."]))
+    Claims
+    line     mean
+    -----  ------
+    motor     950
+    fire   12,400
+    In dollars.
+    """
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", tuple(self.columns))
+        object.__setattr__(self, "rows", tuple(tuple(row) for row in self.rows))
+        object.__setattr__(self, "notes", tuple(self.notes))
+        for row in self.rows:
+            if len(row) != len(self.columns):
+                raise ValueError(f"The row {row} has {len(row)} cells for {len(self.columns)} columns.")
+
+    def to_text(self) -> str:
+        """The table as lines of plain text. A header of empty names is left out."""
+        header, *body = [[printable(cell) for cell in row] for row in (self.columns, *self.rows)]
+        widths = [max(map(_display_width, column)) for column in zip(header, *body, strict=True)]
+        grid = [header, ["-" * width for width in widths], *body] if any(header) else body
+        numeric = self._numeric_columns()
+        lines = [printable(self.title)] if self.title else []
+        lines += ["  ".join(map(_pad, row, widths, numeric)).rstrip() for row in grid]
+        for note in map(printable, self.notes):
+            lines += textwrap.wrap(
+                note, _NOTE_WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+            )
+        return "\n".join(lines)
+
+    def to_html(self) -> str:
+        """The table as an HTML fragment in which every string is escaped."""
+        sides = ["right" if numeric else "left" for numeric in self._numeric_columns()]
+        caption = f"<caption>{_escape(self.title)}</caption>" if self.title else ""
+        header = f"<thead>{_html_row('th', self.columns, sides)}</thead>" if any(self.columns) else ""
+        body = "".join(_html_row("td", row, sides) for row in self.rows)
+        notes = "".join(f"<p>{_escape(note)}</p>" for note in self.notes)
+        # The classes stop a notebook from typesetting the text between two dollar signs as mathematics.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<table>{caption}{header}<tbody>{body}</tbody></table>{notes}</div>"
+        )
+
+    def __str__(self) -> str:
+        return self.to_text()
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+    def _numeric_columns(self) -> list[bool]:
+        return [
+            all(row[index] in _NO_VALUE or _NUMBER.fullmatch(row[index]) for row in self.rows)
+            for index in range(len(self.columns))
+        ]
+
+
+class Displayable:
+    """Shows a result as its `_tables()`. A dataclass needs `repr=False` to keep this `__repr__`."""
+
+    def _tables(self) -> list[Table]:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return "\n\n".join(table.to_text() for table in self._tables())
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return "\n".join(table.to_html() for table in self._tables())
+
+
+def _display_width(text: str) -> int:
+    return sum(
+        2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in text if not unicodedata.combining(char)
+    )
+
+
+def _pad(cell: str, width: int, right: bool) -> str:
+    padding = " " * (width - _display_width(cell))
+    return padding + cell if right else cell + padding
+
+
+def _escape(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def _html_row(tag: str, cells: Sequence[str], sides: Sequence[str]) -> str:
+    pairs = zip(cells, sides, strict=True)
+    return (
+        "<tr>" + "".join(f'<{tag} style="text-align: {side}">{_escape(cell)}</{tag}>' for cell, side in pairs) + "</tr>"
+    )
