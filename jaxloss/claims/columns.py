@@ -1,0 +1,137 @@
+"""The columns of one call, brought to a common length, with errors that name their rows."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jaxloss.claims.cells import as_cells, as_numbers
+from jaxloss.claims.wording import amount_text, counted, quoted, rows_text
+from jaxloss.errors import InputError
+
+Detail = np.ndarray | Callable[[int], str] | None
+
+_FLAGS = frozenset({"censored", "franchise"})
+_DOUBLE_TOLERANCE = 1e-13  # a few roundings, and the 15 digits that spreadsheets keep
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a file calls the rows and columns: row numbers, and a heading for each keyword."""
+
+    row_numbers: np.ndarray | None = None
+    headings: Mapping[str, str] = field(default_factory=dict)
+
+
+def row_number(position: int, row_numbers: np.ndarray | None) -> int:
+    """Return the number by which the user knows the row at a 0-based position."""
+    return int(position + 1 if row_numbers is None else row_numbers[position])
+
+
+class Columns:
+    """Named float64 columns of equal length, without the rows whose weight is zero."""
+
+    def __init__(self, origin: Origin, **given: Any) -> None:
+        self.origin = origin
+        self.notes: list[str] = []
+        given = {name: values for name, values in given.items() if values is not None}
+        self._noun = "row" if "weight" in given else "claim"
+        cells = {name: as_cells(values, self.label(name)) for name, values in given.items()}
+        self.row = np.arange(self._common_length(cells))
+        _refuse_reordered_indexes(given)
+        # Amounts that are equal on paper differ by the rounding of the narrowest float given.
+        self.tolerance = max(
+            [_DOUBLE_TOLERANCE] + [float(np.finfo(c.dtype).eps) for c in cells.values() if c.dtype.kind == "f"]
+        )
+        self._values = {name: self._numbers(name, column) for name, column in cells.items()}
+        self._remove_weightless_rows()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._values
+
+    def label(self, name: str) -> str:
+        """Name a keyword, with the heading of its column if it came from a table."""
+        heading = self.origin.headings.get(name, name)
+        return name if heading == name else f"{name} (column {quoted(heading)})"
+
+    def constant(self, value: float) -> np.ndarray:
+        """Return a column that repeats one value and takes no memory."""
+        return np.broadcast_to(np.float64(value), self.row.shape)
+
+    def optional(self, name: str, default: float) -> np.ndarray:
+        """Return a column in which a missing value means `default`."""
+        if name not in self:
+            return self.constant(default)
+        values = self._values[name]
+        missing = np.isnan(values)
+        return np.where(missing, default, values) if missing.any() else values
+
+    def complete(self, name: str, remedy: str, default: float = np.nan) -> np.ndarray:
+        """Return a column that must be finite throughout; `default` if it was not given."""
+        values = self._values.get(name, self.constant(default))
+        if not np.isfinite(values).all():
+            self.refuse(np.isnan(values), f"{self.label(name)} is missing", remedy)
+            self.refuse(np.isinf(values), f"{self.label(name)} is infinite", remedy, values)
+        return values
+
+    def describe(self, mask: np.ndarray, detail: Detail = None) -> str:
+        """Give the count and the first of the marked rows."""
+        first = int(np.argmax(mask))
+        if detail is None:
+            shown = ""
+        else:
+            shown = detail(first) if callable(detail) else amount_text(detail[first])
+        number = row_number(self.row[first], self.origin.row_numbers)
+        return rows_text(mask, self._noun, number, shown)
+
+    def refuse(self, mask: np.ndarray, cause: str, remedy: str, detail: Detail = None) -> None:
+        """Raise if any row is marked."""
+        if mask.any():
+            raise InputError(f"{cause} in {self.describe(mask, detail)}. {remedy}")
+
+    def _common_length(self, cells: Mapping[str, np.ndarray]) -> int:
+        lengths = {name: len(column) for name, column in cells.items() if column.ndim}
+        if len(set(lengths.values())) > 1:
+            listed = ", ".join(f"{name} has {counted(n, 'value')}" for name, n in lengths.items())
+            raise InputError(f"The lengths differ: {listed}. Give one value per claim, or one number for all.")
+        length = next(iter(lengths.values()), 1)
+        if length == 0:
+            raise InputError("There are no claims: the input is empty. Give at least one amount.")
+        return length
+
+    def _numbers(self, name: str, cells: np.ndarray) -> np.ndarray:
+        values, unreadable = as_numbers(cells, flags=name in _FLAGS)
+        if name in _FLAGS:
+            cause, remedy = "is neither true nor false", "Use 1 and 0, or True and False."
+        else:
+            cause = "is not a number"
+            remedy = "Give plain numbers such as 1250.5, without currency signs or separators."
+        if cells.ndim == 0 and unreadable:
+            raise InputError(f"{name} {cause}: {quoted(cells)}. {remedy}")
+        self.refuse(unreadable, f"{self.label(name)} {cause}", remedy, lambda i: quoted(cells[i]))
+        return np.broadcast_to(values, self.row.shape)
+
+    def _remove_weightless_rows(self) -> None:
+        remedy = "A weight is the number of claims that the row stands for: 0 or more."
+        weight = self.complete("weight", remedy, default=1)
+        self.refuse(weight < 0, f"{self.label('weight')} is negative", remedy, weight)
+        weightless = weight == 0
+        if weightless.all():
+            raise InputError(f"There are no claims: every weight is 0. {remedy}")
+        if weightless.any():
+            self.notes.append(f"Set aside {self.describe(weightless)} with a weight of 0.")
+            self.row = self.row[~weightless]
+            self._values = {name: values[~weightless] for name, values in self._values.items()}
+
+
+def _refuse_reordered_indexes(given: Mapping[str, Any]) -> None:
+    """Columns pair up by position, which pandas users do not expect after sorting one."""
+    indexes = [(name, values.index) for name, values in given.items() if hasattr(values, "iloc")]
+    for name, index in indexes[1:]:
+        first_name, first = indexes[0]
+        if not index.equals(first) and set(index) == set(first):
+            raise InputError(
+                f"{first_name} and {name} have the same index in a different order. Take both "
+                "from one table, or pass .to_numpy() to pair them by position."
+            )

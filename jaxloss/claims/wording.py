@@ -1,0 +1,25 @@
+"""How messages write amounts, counts and rows."""
+
+import numpy as np
+
+
+def amount_text(amount: float) -> str:
+    """Write an amount in full, so that it can be found in the user's data."""
+    return f"{amount + 0.0:,.15g}"  # adding zero turns -0.0 into 0.0
+
+
+def quoted(cell: object) -> str:
+    """Quote a user's text, shortened and with control characters escaped."""
+    text = str(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def counted(count: float, noun: str) -> str:
+    """Write "1 claim" or "1,500 claims"."""
+    return f"{amount_text(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def rows_text(mask: np.ndarray, noun: str, first_row: int, detail: str) -> str:
+    """Write "3 of 1,500 claims (first: row 7, 0)"."""
+    where = f"row {first_row}, {detail}" if detail else f"row {first_row}"
+    return f"{np.count_nonzero(mask):,} of {counted(len(mask), noun)} (first: {where})"
