@@ -35,9 +35,8 @@ def as_cells(values: Any, name: str) -> np.ndarray:
         )
     if isinstance(values, Mapping | Set):
         raise InputError(f"{name} is a {type(values).__name__}, which has no rows. Pass a list or an array.")
-    if isinstance(values, np.ma.MaskedArray):
-        filled = values if values.dtype.kind == "f" else values.astype(object)
-        cells = np.asarray(filled.filled(np.nan))
+    if isinstance(values, np.ma.MaskedArray) and values.dtype.kind not in "mM":
+        cells = np.asarray(np.ma.filled(values if values.dtype.kind == "f" else values.astype(object), np.nan))
     elif hasattr(values, "__array__") or isinstance(values, str | bytes):
         cells = np.asarray(values)
     elif hasattr(values, "__iter__"):
@@ -55,7 +54,7 @@ def as_cells(values: Any, name: str) -> np.ndarray:
 def _list_as_cells(values: list[Any]) -> np.ndarray:
     kinds = set(map(type, values))
     # Left to itself NumPy would turn a stray True into 1, and numbers beside text into text.
-    if kinds <= {int, float} or (len(kinds) == 1 and issubclass(*kinds, np.generic | bool)):
+    if kinds <= {int, float} or (len(kinds) == 1 and isinstance(values[0], np.generic | bool)):
         return np.array(values)
     try:
         return np.array(values, dtype=object)

@@ -12,7 +12,7 @@ from jaxloss.errors import InputError
 
 Detail = np.ndarray | Callable[[int], str] | None
 
-_FLAGS = frozenset({"censored", "franchise"})
+FLAGS = frozenset({"censored", "franchise"})
 _DOUBLE_TOLERANCE = 1e-13  # a few roundings, and the 15 digits that spreadsheets keep
 
 
@@ -41,9 +41,9 @@ class Columns:
         self.row = np.arange(self._common_length(cells))
         _refuse_reordered_indexes(given)
         # Amounts that are equal on paper differ by the rounding of the narrowest float given.
-        self.tolerance = max(
-            [_DOUBLE_TOLERANCE] + [float(np.finfo(c.dtype).eps) for c in cells.values() if c.dtype.kind == "f"]
-        )
+        amounts = [column for name, column in cells.items() if name not in FLAGS | {"weight"}]
+        roundings = [float(np.finfo(column.dtype).eps) for column in amounts if column.dtype.kind == "f"]
+        self.tolerance = max([_DOUBLE_TOLERANCE, *roundings])
         self._values = {name: self._numbers(name, column) for name, column in cells.items()}
         self._remove_weightless_rows()
 
@@ -78,9 +78,8 @@ class Columns:
     def describe(self, mask: np.ndarray, detail: Detail = None) -> str:
         """Give the count and the first of the marked rows."""
         first = int(np.argmax(mask))
-        if detail is None:
-            shown = ""
-        else:
+        shown = ""
+        if detail is not None:
             shown = detail(first) if callable(detail) else amount_text(detail[first])
         number = row_number(self.row[first], self.origin.row_numbers)
         return rows_text(mask, self._noun, number, shown)
@@ -101,8 +100,8 @@ class Columns:
         return length
 
     def _numbers(self, name: str, cells: np.ndarray) -> np.ndarray:
-        values, unreadable = as_numbers(cells, flags=name in _FLAGS)
-        if name in _FLAGS:
+        values, unreadable = as_numbers(cells, flags=name in FLAGS)
+        if name in FLAGS:
             cause, remedy = "is neither true nor false", "Use 1 and 0, or True and False."
         else:
             cause = "is not a number"

@@ -99,9 +99,11 @@ def from_payments(columns: Columns, below_deductible: str) -> Attributes:
         _compared(paid, ">", limit),
     )
 
-    retained = np.where(franchise, 0.0, deductible)
-    max_loss = _snap(retained + limit / share, deductible, 2 * columns.tolerance)
-    loss = _snap(retained + paid / share, deductible, 2 * columns.tolerance)
+    def ground_up(payment: np.ndarray) -> np.ndarray:
+        covered = payment / share
+        return np.where(franchise, _snap(covered, deductible, 2 * columns.tolerance), deductible + covered)
+
+    loss, max_loss = ground_up(paid), ground_up(limit)
     columns.refuse(
         max_loss <= deductible,
         "The limit is already reached at the deductible",

@@ -1,0 +1,5 @@
+"""Reading claims from files and data frames."""
+
+from jaxloss.files._read_claims import read_claims
+
+__all__ = ["read_claims"]
