@@ -1,0 +1,42 @@
+"""The command line: arguments in, text out. A command loads JAX and pandas only when it runs."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import jaxloss as jl
+from jaxloss.cli._terminal import exit_on_interrupt, with_plain_errors
+from jaxloss.cli.demo import demo
+from jaxloss.cli.fit import fit
+
+__all__ = ["main"]
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (fit, demo):
+    app.command()(with_plain_errors(command))
+
+
+def _show_version(requested: bool) -> None:
+    if requested:
+        print(f"jaxloss {jl.__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["-h", "--help"]})
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Fit loss distributions to censored, truncated insurance claims."""
+
+
+def main() -> None:
+    """Run the `jaxloss` command on the arguments of this process."""
+    exit_on_interrupt()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A column name that the terminal cannot encode must not cost the user a finished fit.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(prog_name="jaxloss")

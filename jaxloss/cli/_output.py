@@ -1,0 +1,64 @@
+"""What the commands print on standard output."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jaxloss as jl
+from jaxloss._tables import Table, format_number
+
+
+def print_tables(*results: object) -> None:
+    print(*results, sep="\n\n", flush=True)
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    """Print strict JSON, in which an infinite or undefined number is null."""
+    print(json.dumps(_plain(document), indent=2, allow_nan=False), flush=True)
+
+
+def claims_table(claims: jl.Claims) -> Table:
+    counts = _counts(claims)
+    return Table("Claims", list(counts), [[format_number(count) for count in counts.values()]], claims.notes)
+
+
+def ranking_document(claims: jl.Claims, ranking: jl.Ranking) -> dict[str, Any]:
+    return {
+        "claims": _counts(claims),
+        "models": [_fit_document(fit) for fit in ranking.fits],
+        "failures": ranking.failures,
+        "notes": claims.notes,
+    }
+
+
+def _counts(claims: jl.Claims) -> dict[str, float]:
+    return {"n": claims.n, "censored": claims.n_censored, "truncated": claims.n_truncated, "dropped": claims.dropped}
+
+
+def _fit_document(fit: jl.Fit) -> dict[str, Any]:
+    return {
+        "model": fit.model,
+        "params": fit.params,
+        "stderr": fit.stderr,
+        "loglik": fit.loglik,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "converged": fit.converged,
+        "warnings": fit.warnings,
+        "distribution": repr(fit.distribution),
+    }
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

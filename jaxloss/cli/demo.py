@@ -1,0 +1,25 @@
+"""`jaxloss demo`: the main job on bundled claims."""
+
+import jaxloss as jl
+from jaxloss.cli._cache import enable_compile_cache
+from jaxloss.cli._options import AsJson
+from jaxloss.cli._output import print_json, print_tables, ranking_document
+from jaxloss.cli._terminal import progress_bar
+
+_HEADING = "Massachusetts automobile bodily injury claims, in thousands of dollars"
+_MODELS = ["lognormal", "gamma", "weibull", "burr", "lognormal:2", "lognormal:3"]
+
+
+def demo(as_json: AsJson = False) -> None:
+    """Rank six models on the bundled Massachusetts injury claims."""
+    claims = jl.read_claims(jl.datasets.path("massachusetts_bi"), loss="amount")
+    enable_compile_cache()
+    if not as_json:
+        print_tables(_HEADING, jl.describe(claims))
+        print()
+    with progress_bar("Fitting") as progress:
+        ranking = jl.rank(claims, _MODELS, progress=progress)
+    if as_json:
+        print_json(ranking_document(claims, ranking))
+    else:
+        print_tables(ranking, ranking.best)

@@ -1,0 +1,17 @@
+import pytest
+
+
+def test_demo_finds_the_best_three_lognormals(run_json):
+    document = run_json("demo")
+    fits = {fit["model"]: fit for fit in document["models"]}
+    assert document["claims"] == {"n": 348, "censored": 0, "truncated": 0, "dropped": 0}
+    assert set(fits) == {"lognormal", "gamma", "weibull", "burr", "lognormal:2", "lognormal:3"}
+    assert fits["lognormal:3"]["loglik"] == pytest.approx(-807.5414, abs=1e-3)
+    assert sum(fits["lognormal:3"]["params"]["weight"]) == pytest.approx(1)
+
+
+def test_demo_prints_its_unit_and_its_tables(run):
+    result = run("demo")
+    assert (result.exit_code, result.stderr) == (0, "")
+    for text in ("thousands of dollars", "348", "lognormal:3", "807.5"):
+        assert text in result.stdout
