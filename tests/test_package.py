@@ -1,0 +1,48 @@
+import ast
+import subprocess
+import sys
+from importlib.metadata import distribution
+from pathlib import Path
+
+import pytest
+
+import jaxloss as jl
+
+
+def printed_by(code):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip()
+
+
+def test_importing_loads_no_numerical_library():
+    assert printed_by("import sys, jaxloss; print({'jax', 'numpy', 'pandas'} & set(sys.modules))") == "set()"
+
+
+def test_loading_every_name_changes_no_jax_setting():
+    code = (
+        "import jax; before = dict(jax.config.values); from jaxloss import *; "
+        "print([name for name in before if jax.config.values[name] != before[name]])"
+    )
+    assert printed_by(code) == "[]"
+
+
+def test_every_public_name_is_documented():
+    assert [name for name in jl.__all__ if not getattr(jl, name).__doc__] == []
+
+
+def test_type_checkers_see_the_names_that_load_lazily():
+    module = ast.parse(Path(jl.__file__).read_text())
+    (block,) = [node for node in module.body if isinstance(node, ast.If)]
+    imported = {alias.name: statement.module for statement in block.body for alias in statement.names}
+    lazy = {name: f"jaxloss.{module}" for name, module in jl._MODULE_OF.items()}
+    assert imported == lazy | dict.fromkeys(jl._SUBMODULES, "jaxloss")
+
+
+def test_an_unknown_name_is_an_attribute_error():
+    with pytest.raises(AttributeError, match="Lognormol"):
+        _ = jl.Lognormol
+
+
+def test_the_installed_command_is_the_command_line():
+    from jaxloss.cli import main
+
+    assert distribution("jaxloss").entry_points["jaxloss"].load() is main
