@@ -1,0 +1,43 @@
+"""Every distribution and every formula, once. EM, the bootstrap and NumPyro all take theirs from here."""
+
+from jaxloss.distributions.base import Distribution
+from jaxloss.distributions.burr import (
+    GB2,
+    Burr,
+    InverseBurr,
+    InverseParalogistic,
+    InversePareto,
+    LogLogistic,
+    Lomax,
+    Paralogistic,
+)
+from jaxloss.distributions.gamma import Gamma, GeneralizedGamma, InverseGamma
+from jaxloss.distributions.mixture import Mixture
+from jaxloss.distributions.normal import InverseGaussian, LogNormal, Normal
+from jaxloss.distributions.pareto import GPD, Pareto
+from jaxloss.distributions.weibull import Exponential, InverseExponential, InverseWeibull, Weibull
+
+__all__ = [
+    "GB2",
+    "GPD",
+    "Burr",
+    "Distribution",
+    "Exponential",
+    "Gamma",
+    "GeneralizedGamma",
+    "InverseBurr",
+    "InverseExponential",
+    "InverseGamma",
+    "InverseGaussian",
+    "InverseParalogistic",
+    "InversePareto",
+    "InverseWeibull",
+    "LogLogistic",
+    "LogNormal",
+    "Lomax",
+    "Mixture",
+    "Normal",
+    "Paralogistic",
+    "Pareto",
+    "Weibull",
+]

@@ -1,0 +1,113 @@
+"""Powers of a gamma variable."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxloss.distributions.family import Kind, parameter
+from jaxloss.distributions.power import PowerFamily
+from jaxloss.distributions.special.gamma import log_gamma_density, log_gamma_ratio, log_gamma_tails
+
+
+def log_gamma_moments(shape: Any) -> tuple[Any, Any]:
+    """Roughly, the mean and variance of the log of a gamma variable: enough for a starting value."""
+    return np.log(shape + 0.5) - 1 / shape, 1 / shape**2 + 1 / (shape + 0.5)
+
+
+class _GammaPower(PowerFamily):
+    @property
+    def _alpha(self) -> Any:
+        raise NotImplementedError
+
+    def _z_logpdf(self, z: Array) -> Array:
+        return log_gamma_density(self._alpha, z)
+
+    def _z_log_tails(self, z: Array) -> tuple[Array, Array]:
+        return log_gamma_tails(self._alpha, z)
+
+    def _z_indices(self) -> tuple[Any, Any]:
+        return self._alpha, math.inf
+
+    def _z_log_moment(self, order: Any) -> Array:
+        return log_gamma_ratio(self._alpha, order)
+
+    def _typical(self) -> Array:
+        return self._from_z(jnp.log(self._alpha))
+
+
+class _PlainGamma(_GammaPower):
+    shape: Any = parameter()
+    scale: Any = parameter()
+
+    _kinds = {"shape": Kind.SHAPE, "scale": Kind.SCALE}
+
+    @property
+    def _alpha(self) -> Any:
+        return self.shape
+
+    @classmethod
+    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+        shape = (1 + np.sqrt(1 + 4 * spread**2)) / (2 * spread**2)
+        return {"shape": shape, "scale": np.exp(centre + (1 if cls._inverse else -1) * log_gamma_moments(shape)[0])}
+
+
+class Gamma(_PlainGamma):
+    """Density proportional to x ** (shape - 1) exp(-x / scale).
+
+    >>> print(round(Gamma(shape=2, scale=500).mean()))
+    1000
+    """
+
+    name = "gamma"
+    _limits = {("shape", -1): "exponential integral (density exp(-x / scale) / x)", ("shape", 1): "normal"}
+
+
+class InverseGamma(_PlainGamma):
+    """scale / X is gamma with this shape and unit scale.
+
+    >>> print(round(InverseGamma(shape=3, scale=1000).mean()))
+    500
+    """
+
+    name = "inverse_gamma"
+    _inverse = True
+    _limits = {("scale", -1): "pareto", ("shape", 1): "normal"}
+
+
+class GeneralizedGamma(_GammaPower):
+    """(X / scale) ** shape2 is gamma with shape `shape1`: the transformed gamma of *Loss Models*.
+
+    >>> print(round(GeneralizedGamma(shape1=1, shape2=2, scale=1000).sf(1000), 4))
+    0.3679
+    """
+
+    shape1: Any = parameter()
+    shape2: Any = parameter()
+    scale: Any = parameter()
+
+    name = "generalized_gamma"
+    _kinds = {"shape1": Kind.SHAPE, "shape2": Kind.SHAPE, "scale": Kind.SCALE}
+    _limits = {
+        ("shape2", 1): "power law with a ceiling",
+        ("shape1", -1): "exponential integral (density exp(-(x / scale) ** shape2) / x)",
+        ("shape1", 1): "lognormal",
+        ("scale", -1): "lognormal or pareto",
+    }
+
+    @property
+    def _alpha(self) -> Any:
+        return self.shape1
+
+    @property
+    def _power(self) -> Any:
+        return self.shape2
+
+    @classmethod
+    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+        shape1 = 2 * np.exp(tilt[0])
+        mean, variance = log_gamma_moments(shape1)
+        power = np.sqrt(variance) / spread
+        return {"shape1": shape1, "shape2": power, "scale": np.exp(centre - mean / power)}

@@ -1,0 +1,165 @@
+"""Finite mixtures."""
+
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxloss._precision import is_traced
+from jaxloss.distributions.amount import Amount
+from jaxloss.distributions.base import Distribution
+from jaxloss.distributions.family import as_parameter, show
+from jaxloss.distributions.special.elementary import complete_tails, logsumexp, safe_log
+from jaxloss.errors import InputError
+
+
+def as_weights(weight: Any, count: int) -> Any:
+    """Checked mixing weights along the last axis, rescaled to remove rounding in their sum."""
+    weight = as_parameter(weight)
+    if weight is None:
+        return None
+    if np.shape(weight)[-1:] != (count,):
+        raise InputError(f"{count} components need {count} weights, not {np.size(weight)}. Give one for each.")
+    if is_traced(weight):
+        return weight
+    total = weight.sum(-1, keepdims=True)
+    if not (np.all(weight >= 0) and np.all(np.abs(total - 1) < 1e-4)):
+        raise InputError(f"Weights must be zero or more and sum to 1, unlike {show(weight)}. Divide them by their sum.")
+    return weight if np.all(np.abs(total - 1) < 1e-14) else as_parameter(weight / total)
+
+
+class Blend(Distribution):
+    """A weighted sum of distributions. A subclass says what the parts and their weights are."""
+
+    def _weights(self) -> Array:
+        raise NotImplementedError
+
+    def _each(self, formula: Callable[..., Any], *arguments: Any) -> Any:
+        """formula(part, *arguments) for every part, along a new last axis."""
+        raise NotImplementedError
+
+    def _pick(self, index: Array, formula: Callable[..., Array], *arguments: Any) -> Array:
+        """formula(part, *arguments) for the part that `index` names at each position."""
+        values = self._each(formula, *arguments)
+        return jnp.where(index[..., None] == jnp.arange(values.shape[-1]), values, 0).sum(-1)
+
+    def _weighted(self, log_terms: Array) -> Array:
+        weights = self._weights()
+        return safe_log(weights) + jnp.where(weights > 0, log_terms, 0)
+
+    def _mix(self, formula: Callable[..., Array], *arguments: Any) -> Array:
+        """The log of the weighted sum of a formula given in logs."""
+        return logsumexp(self._weighted(self._each(formula, *arguments)))
+
+    def _logpdf(self, at: Amount) -> Array:
+        return self._log_density(at)
+
+    def _log_density(self, at: Amount) -> Array:
+        return self._mix(lambda part, at: part._log_density(at), at)
+
+    def _log_tails(self, at: Amount) -> tuple[Array, Array]:
+        tails = self._each(lambda part, at: part._log_tails(at), at)
+        logcdf, logsf = (logsumexp(self._weighted(tail)) for tail in tails)
+        return complete_tails(jnp.where(logcdf < logsf, logcdf, logsf), logcdf < logsf)
+
+    def _log_interval(self, lower: Amount, upper: Amount | None) -> Array:
+        # Part by part, since between two distant components both of the mixture's tails are flat.
+        return self._mix(lambda part, *ends: part._log_interval(*ends), lower, upper)
+
+    def _draw(self, position: Array, choice: Array, lower: Amount, upper: Amount | None) -> Array:
+        log_share = self._weighted(self._each(lambda part, *ends: part._log_interval(*ends), lower, upper))
+        cumulative = jnp.cumsum(jnp.exp(log_share - logsumexp(log_share)[..., None]), axis=-1)
+        index = (cumulative[..., :-1] < choice[..., None] * cumulative[..., -1:]).sum(-1)
+        # What is left of `choice` within the chosen part is again uniform, and serves a part that is itself a mixture.
+        before = jnp.where(jnp.arange(cumulative.shape[-1]) == index[..., None] - 1, cumulative, 0).sum(-1)
+        after = jnp.where(jnp.arange(cumulative.shape[-1]) == index[..., None], cumulative, 0).sum(-1)
+        inner = (choice - before) / (after - before)
+        return self._pick(index, lambda part, *rest: part._draw(*rest), position, inner, lower, upper)
+
+    def _moment(self, k: float) -> Array:
+        weights = self._weights()
+        return (weights * jnp.where(weights > 0, self._each(lambda part: part._moment(k)), 0)).sum(-1)
+
+    def _typical(self) -> Array:
+        return self._pick(jnp.argmax(self._weights(), axis=-1), lambda part: part._typical())
+
+    def _support(self) -> tuple[Any, Any]:
+        low, high = self._each(lambda part: part._support())
+        present = self._weights() > 0
+        return jnp.where(present, low, jnp.inf).min(-1), jnp.where(present, high, -jnp.inf).max(-1)
+
+
+def stack_last(*values: Any) -> Array:
+    """Broadcast the values and stack them along a new last axis."""
+    return jnp.stack(jnp.broadcast_arrays(*values), axis=-1)
+
+
+def across(parts: Distribution, formula: Callable[..., Any], *arguments: Any) -> Any:
+    """formula(parts, *arguments), where the last axis of the parameters runs over components."""
+    result = formula(parts, *jax.tree.map(lambda leaf: jnp.asarray(leaf)[..., None], arguments))
+    return jax.tree.map(lambda leaf: leaf + jnp.zeros(parts._batch_shape), result)
+
+
+def select(parts: Distribution, index: Array) -> Distribution:
+    """The component that `index` names at each position, where the last axis of the parameters runs over components."""
+    chosen = index[..., None] == jnp.arange(parts._batch_shape[-1])
+    return jax.tree.map(lambda leaf: jnp.where(chosen, leaf, 0).sum(-1), parts)
+
+
+class Mixture(Blend):
+    """A finite mixture. The weights are those of the ground-up law, before any deductible.
+
+    >>> import jaxloss as jl
+    >>> law = jl.Mixture([jl.Exponential(100), jl.Exponential(1000)], weight=[0.9, 0.1])
+    >>> print(round(law.mean()))
+    190
+    """
+
+    components: tuple[Distribution, ...]
+    weight: Any
+
+    def __init__(self, components: Iterable[Distribution], weight: Any = None) -> None:
+        self.components = tuple(components) if isinstance(components, Iterable) else ()
+        if not self.components or not all(isinstance(part, Distribution) for part in self.components):
+            raise InputError("A mixture needs a list of distributions, such as [LogNormal(), LogNormal()].")
+        self.weight = as_weights(weight, len(self.components))
+
+    def __repr__(self) -> str:
+        weight = "" if self.weight is None else f", weight={show(self.weight)}"
+        return f"Mixture({list(self.components)!r}{weight})"
+
+    def _weights(self) -> Array:
+        return self.weight
+
+    def _stacked(self) -> Distribution | None:
+        """Like components as one law with a last axis, so that their formula is compiled once."""
+        first = self.components[0]
+        alike = all(jax.tree.structure(part) == jax.tree.structure(first) for part in self.components)
+        return jax.tree.map(stack_last, *self.components) if alike and not isinstance(first, Blend) else None
+
+    def _each(self, formula: Callable[..., Any], *arguments: Any) -> Any:
+        if (parts := self._stacked()) is not None:
+            return across(parts, formula, *arguments)
+        return jax.tree.map(stack_last, *(formula(part, *arguments) for part in self.components))
+
+    def _pick(self, index: Array, formula: Callable[..., Array], *arguments: Any) -> Array:
+        if (parts := self._stacked()) is not None:
+            return formula(select(parts, index), *arguments)
+        return super()._pick(index, formula, *arguments)
+
+    def _unset(self) -> list[str]:
+        names = [name for part in self.components for name in part._unset()]
+        return list(dict.fromkeys(names + ["weight"] * (self.weight is None)))
+
+    @property
+    def _positive(self) -> bool:
+        return all(part._positive for part in self.components)
+
+    @property
+    def _batch_shape(self) -> tuple[int, ...]:
+        shapes = [part._batch_shape for part in self.components]
+        return functools.reduce(np.broadcast_shapes, shapes, np.shape(self.weight)[:-1])

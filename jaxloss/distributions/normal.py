@@ -1,0 +1,137 @@
+"""Families built on the normal law."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxloss.distributions.amount import Amount
+from jaxloss.distributions.family import Family, Kind, parameter
+from jaxloss.distributions.special import normal
+from jaxloss.distributions.special.elementary import complete_tails, log1mexp, logaddexp
+from jaxloss.errors import InputError
+
+
+class _Gaussian(Family):
+    """Normal in some transform of the amount."""
+
+    mu: Any = parameter()
+    sigma: Any = parameter()
+
+    _closed_m_step = True
+
+    def _standardise(self, at: Amount) -> Array:
+        return ((at.log if self._positive else at.x) - self.mu) * (1 / self.sigma)
+
+    def _logpdf(self, at: Amount) -> Array:
+        return normal.log_density(self._standardise(at)) - jnp.log(self.sigma) - (at.log if self._positive else 0)
+
+    def _inner_log_tails(self, at: Amount) -> tuple[Array, Array]:
+        z = self._standardise(at)
+        return normal.log_sf(-z), normal.log_sf(z)
+
+    def _inner_quantile(self, log_p: Array, log_q: Array) -> Array:
+        value = self.mu + self.sigma * normal.quantile(log_p, log_q)
+        return jnp.exp(value) if self._positive else value
+
+    def _typical(self) -> Array:
+        return jnp.exp(self.mu) if self._positive else self.mu
+
+    @classmethod
+    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+        return {"mu": centre, "sigma": spread}
+
+    def _maximise_expected(self, score: Mapping[str, Array], free: Mapping[str, Array]) -> dict[str, Array]:
+        # The scores are E[z] / sigma and E[z^2] - 1.
+        mean = jnp.where(free["mu"], score["mu"] * self.sigma, 0)
+        return {"mu": self.sigma * mean, "sigma": jnp.log(jnp.maximum(1 + score["sigma"] - mean**2, 1e-300)) / 2}
+
+
+class Normal(_Gaussian):
+    """The normal law, the one family that allows negative amounts.
+
+    >>> print(Normal(mu=10, sigma=2).cdf(10))
+    0.5
+    """
+
+    name = "normal"
+    _kinds = {"mu": Kind.LOCATION, "sigma": Kind.SCALE}
+    _limits = {("mu", -1): "exponential"}
+    _allows_zero = True
+
+    @property
+    def _positive(self) -> bool:
+        return False
+
+    def _moment(self, k: float) -> Array:
+        if k < 0 or k != int(k):
+            raise InputError(f"The normal takes negative values, so it has only whole moments, not k = {k:g}.")
+        before, current = jnp.zeros(self._batch_shape), jnp.ones(self._batch_shape)
+        for order in range(int(k)):
+            before, current = current, self.mu * current + order * self.sigma**2 * before
+        return current
+
+
+class LogNormal(_Gaussian):
+    """log X is normal with mean `mu` and standard deviation `sigma`.
+
+    >>> print(round(LogNormal(mu=8, sigma=1.5).mean()))
+    9182
+    """
+
+    name = "lognormal"
+    _kinds = {"mu": Kind.LOG_LOCATION, "sigma": Kind.SHAPE}
+    _limits = {("mu", -1): "pareto"}
+
+    def _moment(self, k: float) -> Array:
+        return jnp.exp(k * self.mu + (k * self.sigma) ** 2 / 2)
+
+
+class InverseGaussian(Family):
+    """Mean `mu` and variance mu ** 3 / shape.
+
+    >>> print(round(InverseGaussian(mu=2, shape=4).moment(2), 6))
+    6.0
+    """
+
+    mu: Any = parameter()
+    shape: Any = parameter()
+
+    name = "inverse_gaussian"
+    _kinds = {"mu": Kind.SCALE, "shape": Kind.SCALE}
+    _limits = {("mu", 1): "inverse_gamma with shape 1/2", ("shape", -1): "x^(-3/2) times an exponential"}
+
+    def _logpdf(self, at: Amount) -> Array:
+        z = jnp.sqrt(self.shape) * jnp.exp(-at.log / 2) * (at.x / self.mu - 1)
+        return normal.log_density(z) + (jnp.log(self.shape) - 3 * at.log) / 2
+
+    def _inner_log_tails(self, at: Amount) -> tuple[Array, Array]:
+        # With Mills' ratio M, F = phi(a) (M(-a) + M(b)) and S = phi(a) (M(a) - M(b)): no exp(2 shape / mu) overflows.
+        root = jnp.sqrt(self.shape) * jnp.exp(-at.log / 2)
+        middle = root * at.x / self.mu
+        a, log_mills_b = middle - root, normal.log_mills(middle + root)
+        close = root < 1e-5 * (1 + middle)
+        gap = jnp.where(close, -2 * root * normal.mean_excess(middle), log_mills_b - normal.log_mills(a))
+        logcdf = logaddexp(normal.log_sf(-a), normal.log_density(a) + log_mills_b)
+        logsf = normal.log_sf(a) + log1mexp(gap)
+        return complete_tails(jnp.where(logcdf < logsf, logcdf, logsf), logcdf < logsf)
+
+    def _moment(self, k: float) -> Array:
+        if k != int(k):
+            return self._moment_by_quadrature(k)
+        order = int(k) - 1 if k > 0 else -int(k)
+        ratio = self.mu / (2 * self.shape)
+        terms = (math.perm(order + i, 2 * i) / math.factorial(i) * ratio**i for i in range(order + 1))
+        return self.mu**k * sum(terms)
+
+    def _typical(self) -> Array:
+        return jnp.minimum(self.mu, self.shape)
+
+    @classmethod
+    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+        variance = np.minimum(spread**2, 20)
+        mean = np.exp(centre + variance / 2)
+        return {"mu": mean, "shape": mean / np.expm1(variance)}

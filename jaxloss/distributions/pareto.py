@@ -1,0 +1,146 @@
+"""The two tail families, which start at a threshold."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxloss._precision import is_traced
+from jaxloss.distributions.amount import Amount
+from jaxloss.distributions.family import Family, Kind, parameter
+from jaxloss.distributions.special.elementary import expm1_ratio, log1mexp, log1p_ratio
+from jaxloss.distributions.special.gamma import log_gamma, log_gamma_ratio
+from jaxloss.errors import InputError
+
+
+class Pareto(Family):
+    """S(x) = (scale / x) ** shape for x at or above `scale`: the single-parameter Pareto.
+
+    >>> print(round(Pareto(shape=2, scale=1000).sf(2000), 6))
+    0.25
+    """
+
+    shape: Any = parameter()
+    scale: Any = parameter()
+
+    name = "pareto"
+    _kinds = {"shape": Kind.SHAPE, "scale": Kind.THRESHOLD}
+
+    def __check_init__(self) -> None:
+        if self.scale is not None and not is_traced(self.scale) and np.any(self.scale <= 0):
+            raise InputError(f"Pareto needs scale to be a positive amount, not {self.scale}.")
+
+    def _log_excess(self, at: Amount) -> Array:
+        """log(x / scale), or zero below the scale. Comparing amounts, not logs, keeps a loss on the scale inside."""
+        close = jnp.abs(at.x - self.scale) < 1e-4 * self.scale
+        step = jnp.where(close, (at.x - self.scale) / self.scale, 0)
+        series = step * (1 - step * (1 / 2 - step * (1 / 3 - step / 4)))
+        return jnp.where(at.x < self.scale, 0, jnp.where(close, series, at.log - jnp.log(self.scale)))
+
+    def _logpdf(self, at: Amount) -> Array:
+        return jnp.where(at.x < self.scale, -jnp.inf, jnp.log(self.shape) - self.shape * self._log_excess(at) - at.log)
+
+    def _inner_log_tails(self, at: Amount) -> tuple[Array, Array]:
+        logsf = -self.shape * self._log_excess(at)
+        return log1mexp(logsf), logsf
+
+    def _inner_quantile(self, log_p: Array, log_q: Array) -> Array:
+        return self.scale * jnp.exp(-log_q / self.shape)
+
+    def _support(self) -> tuple[Any, Any]:
+        return self.scale, math.inf
+
+    def _moment(self, k: float) -> Array:
+        exists = k < self.shape
+        return jnp.where(exists, self.shape * self.scale**k / jnp.where(exists, self.shape - k, 1), jnp.inf)
+
+    def _typical(self) -> Array:
+        return self.scale
+
+    @classmethod
+    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+        return {"shape": 1 / spread, "scale": np.exp(centre - spread)}
+
+
+class GPD(Family):
+    """The generalised Pareto: S(x) = (1 + shape (x - threshold) / scale) ** (-1 / shape).
+
+    A shape of zero is the exponential, and a negative shape has a ceiling. An unset threshold is zero, but a fit to
+    claims that all have deductibles puts it at the smallest.
+
+    >>> print(round(GPD(shape=0.5, scale=1000).mean()))
+    2000
+    """
+
+    shape: Any = parameter()
+    scale: Any = parameter()
+    threshold: Any = parameter()
+
+    name = "gpd"
+    _kinds = {"shape": Kind.TAIL_INDEX, "scale": Kind.SCALE, "threshold": Kind.THRESHOLD}
+    _limits = {("scale", -1): "pareto"}
+    _allows_zero = True
+
+    @property
+    def _start(self) -> Any:
+        return 0.0 if self.threshold is None else self.threshold
+
+    def _unset(self) -> list[str]:
+        return [name for name in super()._unset() if name != "threshold"]
+
+    def _cumulative_hazard(self, at: Amount) -> tuple[Array, Array]:
+        """-logsf short of the ceiling, and the room left under it: 1 + shape * (standard excess)."""
+        excess = jnp.where(at.x < self._start, 0, at.x - self._start) / self.scale
+        room = 1 + self.shape * excess
+        return excess * log1p_ratio(jnp.where(room > 0, self.shape * excess, 0)), room
+
+    def _logpdf(self, at: Amount) -> Array:
+        hazard, room = self._cumulative_hazard(at)
+        # At shape -1 the law is uniform, and the ceiling itself has a density.
+        inside = (at.x >= self._start) & ((room > 0) | ((room == 0) & (self.shape == -1)))
+        return jnp.where(inside, -jnp.log(self.scale) - (1 + self.shape) * hazard, -jnp.inf)
+
+    def _inner_log_tails(self, at: Amount) -> tuple[Array, Array]:
+        hazard, room = self._cumulative_hazard(at)
+        logsf = jnp.where(room > 0, -hazard, -jnp.inf)
+        return log1mexp(logsf), logsf
+
+    def _inner_quantile(self, log_p: Array, log_q: Array) -> Array:
+        return self._start - self.scale * log_q * expm1_ratio(-self.shape * log_q)
+
+    def _support(self) -> tuple[Any, Any]:
+        bounded = self.shape < 0
+        return self._start, jnp.where(bounded, self._start - self.scale / jnp.where(bounded, self.shape, -1), jnp.inf)
+
+    def _moment(self, k: float) -> Array:
+        exists = k * self.shape < 1
+        law = self._of(shape=jnp.where(exists, self.shape, 0), scale=self.scale, threshold=self.threshold)
+        if k < 0 or k != int(k):
+            from_zero = law._excess_moment(k) if k > -1 else jnp.inf
+            moment = jnp.where(self._start == 0, from_zero, law._moment_by_quadrature(k))
+            return jnp.where(exists, moment, jnp.inf)
+        total, excess_moment = self._start ** int(k) + 0 * law.shape * law.scale, 1.0
+        for order in range(1, int(k) + 1):
+            excess_moment *= order * law.scale / (1 - order * law.shape)
+            total += math.comb(int(k), order) * self._start ** (int(k) - order) * excess_moment
+        return jnp.where(exists, total, jnp.inf)
+
+    def _excess_moment(self, k: float) -> Array:
+        """E[(X - threshold) ** k] for fractional k, as a beta function."""
+        inverse = 1 / jnp.maximum(jnp.abs(self.shape), 1e-15)
+        heavy = self.shape > 0
+        ratio = log_gamma_ratio(jnp.where(heavy, inverse, inverse + 1), jnp.where(heavy, -k, k))
+        return jnp.exp(k * jnp.log(self.scale * inverse) + log_gamma(1 + k) + jnp.where(heavy, ratio, -ratio))
+
+    def _typical(self) -> Array:
+        return self._start + self.scale
+
+    @classmethod
+    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+        return {
+            "shape": np.clip(spread / 2, 0.05, 2) * np.exp(tilt[0]),
+            "scale": np.exp(centre),
+            "threshold": 0 * centre,
+        }

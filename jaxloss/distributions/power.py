@@ -1,0 +1,70 @@
+"""What the Weibull, Burr and gamma groups share: each is scale * W ** (1 / power) for a simpler variable W."""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxloss.distributions.amount import Amount
+from jaxloss.distributions.family import Family
+
+
+class PowerFamily(Family):
+    """A family given by the law of z = log W. An inverse family takes the negative power, which swaps the tails."""
+
+    _inverse: ClassVar[bool] = False
+
+    @property
+    def _power(self) -> Any:
+        return 1.0
+
+    def _z_logpdf(self, z: Array) -> Array:
+        raise NotImplementedError
+
+    def _z_log_tails(self, z: Array) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def _z_indices(self) -> tuple[Any, Any]:
+        """The rates at which the density of z decays, to the left and to the right. Moments of W exist between them."""
+        raise NotImplementedError
+
+    def _z_log_moment(self, order: Any) -> Array:
+        """log E[W ** order]."""
+        raise NotImplementedError
+
+    @property
+    def _signed_power(self) -> Any:
+        return -self._power if self._inverse else self._power
+
+    @property
+    def _scale(self) -> Any:
+        return vars(self)["scale"]
+
+    def _to_z(self, at: Amount) -> Array:
+        return self._signed_power * (at.log - jnp.log(self._scale))
+
+    def _from_z(self, z: Array) -> Array:
+        return jnp.exp(jnp.log(self._scale) + z / self._signed_power)
+
+    def _in_order(self, first: Any, second: Any) -> tuple[Any, Any]:
+        """Swap a (lower tail, upper tail) pair between z and the amount."""
+        return (second, first) if self._inverse else (first, second)
+
+    def _logpdf(self, at: Amount) -> Array:
+        return self._z_logpdf(self._to_z(at)) + jnp.log(self._power) - at.log
+
+    def _inner_log_tails(self, at: Amount) -> tuple[Array, Array]:
+        return self._in_order(*self._z_log_tails(self._to_z(at)))
+
+    def _power_at_zero(self) -> Any:
+        return self._in_order(*self._z_indices())[0] * self._power
+
+    def _moment(self, k: float) -> Array:
+        order = k / self._signed_power
+        left, right = self._z_indices()
+        exists = (order > -left) & (order < right)
+        log_moment = k * jnp.log(self._scale) + self._z_log_moment(jnp.where(exists, order, 0))
+        return jnp.where(exists, jnp.exp(log_moment), jnp.inf)
+
+    def _typical(self) -> Array:
+        return self._scale

@@ -1,0 +1,105 @@
+"""Powers of an exponential variable."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxloss.distributions.family import Kind, parameter
+from jaxloss.distributions.power import PowerFamily
+from jaxloss.distributions.special.elementary import capped_exp, log1mexp_exp, log_hazard
+from jaxloss.distributions.special.gamma import log_gamma
+
+
+class _ExponentialPower(PowerFamily):
+    def _z_logpdf(self, z: Array) -> Array:
+        return z - capped_exp(z)
+
+    def _z_log_tails(self, z: Array) -> tuple[Array, Array]:
+        return log1mexp_exp(z), -capped_exp(z)
+
+    def _z_indices(self) -> tuple[Any, Any]:
+        return 1.0, math.inf
+
+    def _z_log_moment(self, order: Any) -> Array:
+        return log_gamma(1 + order)
+
+    def _inner_quantile(self, log_p: Array, log_q: Array) -> Array:
+        return self._from_z(log_hazard(*self._in_order(log_p, log_q)))
+
+    @classmethod
+    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+        shape = np.pi / np.sqrt(6) / spread if "shape" in cls._kinds else 1.0
+        return {"shape": shape, "scale": np.exp(centre + (-1 if cls._inverse else 1) * np.euler_gamma / shape)}
+
+
+class _UnitPower(_ExponentialPower):
+    scale: Any = parameter()
+
+    _kinds = {"scale": Kind.SCALE}
+    _closed_m_step = True
+
+    def _maximise_expected(self, score: Mapping[str, Array], free: Mapping[str, Array]) -> dict[str, Array]:
+        # The score is E[W] - 1, up to its sign.
+        sign = self._signed_power
+        return {"scale": sign * jnp.log(jnp.maximum(1 + sign * score["scale"], 1e-300))}
+
+
+class _FreePower(_ExponentialPower):
+    shape: Any = parameter()
+    scale: Any = parameter()
+
+    _kinds = {"shape": Kind.SHAPE, "scale": Kind.SCALE}
+
+    @property
+    def _power(self) -> Any:
+        return self.shape
+
+
+class Exponential(_UnitPower):
+    """S(x) = exp(-x / scale).
+
+    >>> print(round(Exponential(scale=100).ppf(0.5), 2))
+    69.31
+    """
+
+    name = "exponential"
+    _allows_zero = True
+
+
+class InverseExponential(_UnitPower):
+    """F(x) = exp(-scale / x).
+
+    >>> print(InverseExponential(scale=100).mean())
+    inf
+    """
+
+    name = "inverse_exponential"
+    _inverse = True
+    _limits = {("scale", -1): "pareto with shape 1"}
+
+
+class Weibull(_FreePower):
+    """S(x) = exp(-(x / scale) ** shape).
+
+    >>> print(round(Weibull(shape=2, scale=1000).logsf(50_000)))
+    -2500
+    """
+
+    name = "weibull"
+    _limits = {("scale", -1): "pareto"}
+
+
+class InverseWeibull(_FreePower):
+    """F(x) = exp(-(scale / x) ** shape), also called the Frechet.
+
+    >>> print(round(InverseWeibull(shape=2, scale=1000).cdf(1000), 4))
+    0.3679
+    """
+
+    name = "inverse_weibull"
+    _inverse = True
+    _limits = {("scale", -1): "pareto"}
