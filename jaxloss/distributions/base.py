@@ -1,9 +1,10 @@
 """What every distribution offers, built from the few formulas that each one supplies."""
 
+import dataclasses
 import functools
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -31,6 +32,9 @@ class Distribution(eqx.Module):
     >>> print(round(jl.Exponential(scale=100).sf(100), 4))
     0.3679
     """
+
+    def __hash__(self) -> int:
+        return hash((type(self), *(tuple(np.ravel(leaf).tolist()) for leaf in jax.tree.leaves(self))))
 
     def logpdf(self, x: Any) -> Any:
         """The log of the density at x."""
@@ -70,7 +74,9 @@ class Distribution(eqx.Module):
 
     def moment(self, k: float) -> Any:
         """E[X ** k], or `inf` where it does not exist."""
-        return self._run(_moment_program(float(k)))
+        if is_traced(k) or (order := _as_array(k)).ndim or not np.isfinite(order):
+            raise InputError(f"The order of a moment must be one finite number, not {k!r:.60}.")
+        return self._run(_moment_program(float(order)))
 
     def sample(self, n: int, seed: Any = 0, lower: Any = -math.inf, upper: Any = math.inf) -> Any:
         """Draw n losses, each conditional on lying between `lower` and `upper`. `seed` is an integer or a JAX key.
@@ -81,20 +87,25 @@ class Distribution(eqx.Module):
         if not isinstance(n, int | np.integer) or n < 0:
             raise InputError(f"n must be a whole number of draws, not {n!r}.")
         lower, upper = _as_array(lower), _as_array(upper)
+        shape = (2, *common_shape((n, *self._batch_shape), lower.shape, upper.shape))
         if not is_traced(lower, upper) and not np.all(np.less(lower, upper)):
             raise InputError("Sampling needs lower < upper for every draw.")
-        shape = (2, n, *self._batch_shape)
         if isinstance(seed, jax.Array):
             key = jax.random.key(seed) if seed.ndim == 0 and jnp.issubdtype(seed.dtype, jnp.integer) else seed
             uniform = evaluate(lambda: jax.random.uniform(key, shape, minval=tiny(0.0)))
         else:
-            uniform = np.random.default_rng(seed).random(shape)
+            try:
+                uniform = np.random.default_rng(seed).random(shape)
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"seed must be a whole number, zero or more, or a JAX key, not {seed!r:.60}."
+                ) from None
         draws = self._run(_draw, uniform[0], uniform[1], lower, upper)
         if not is_traced(draws) and np.isnan(draws).any():
             raise InputError("This distribution has no probability between lower and upper. Widen the range.")
         return draws
 
-    # What a distribution supplies. These take amounts strictly inside (0, inf), or any finite amount if not `_positive`.
+    # What a distribution supplies. Amounts are strictly inside (0, inf), or any finite amount if not `_positive`.
 
     def _logpdf(self, at: Amount) -> Array:
         raise NotImplementedError
@@ -125,6 +136,33 @@ class Distribution(eqx.Module):
     @property
     def _batch_shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes(*(np.shape(leaf) for leaf in jax.tree.leaves(self)))
+
+    # How fitting takes a model apart and puts it together. None of these checks its values, which may be batches.
+
+    def _params(self) -> dict[str, Any]:
+        """The parameters as `Fit.params` shows them."""
+        raise NotImplementedError
+
+    def _with_params(self, params: Mapping[str, Any]) -> "Distribution":
+        raise NotImplementedError
+
+    def _parts(self) -> tuple[list[Any], Any]:
+        """The component families, and the logs of the factors on their densities (None if unset)."""
+        raise NotImplementedError
+
+    def _with_parts(self, parts: Sequence[Any], log_weight: Any) -> "Distribution":
+        """The inverse of `_parts`. The factors need not be normalised."""
+        raise NotImplementedError
+
+    def _checked(self) -> "Distribution":
+        """The same law through its constructor, which checks its values."""
+
+        def check(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(map(check, value))
+            return value._checked() if isinstance(value, Distribution) else value
+
+        return type(self)(**{field.name: check(getattr(self, field.name)) for field in dataclasses.fields(self)})
 
     # What follows from those, for any amount.
 
@@ -185,6 +223,7 @@ class Distribution(eqx.Module):
         """Call a jitted, elementwise program on this law."""
         self._require_set()
         arrays = [_as_array(argument) for argument in arguments]
+        common_shape(self._batch_shape, *(array.shape for array in arrays))
         if not arrays or self._batch_shape or under_transformation(self, arrays):
             return evaluate(program, self, *arrays)
         arrays = list(np.broadcast_arrays(*arrays))
@@ -196,6 +235,17 @@ class Distribution(eqx.Module):
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:size].reshape(shape)[()], *pieces)
 
 
+Law = TypeVar("Law", bound=Distribution)
+
+
+def replace(law: Law, **fields: Any) -> Law:
+    """A copy with some fields changed, unchecked."""
+    copy = object.__new__(type(law))
+    for field in dataclasses.fields(law):
+        object.__setattr__(copy, field.name, fields.get(field.name, getattr(law, field.name)))
+    return copy
+
+
 def _as_array(value: Any) -> Any:
     if is_traced(value):
         return jnp.asarray(value)
@@ -203,6 +253,15 @@ def _as_array(value: Any) -> Any:
         return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(f"Expected a number or an array of numbers, not {value!r:.60}.") from None
+
+
+def common_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape to which parameters and amounts broadcast."""
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        listed = " and ".join(str(shape) for shape in shapes if shape)
+        raise InputError(f"Arrays of shapes {listed} do not match. Give one value, or one for each amount.") from None
 
 
 def check_probability(p: Any) -> Any:
@@ -229,12 +288,12 @@ def _log_tails(law: Distribution, x: Array) -> tuple[Array, ...]:
 
 @jax.jit
 def _ppf(law: Distribution, p: Array) -> Array:
-    return law._quantile(safe_log(p), jnp.log1p(-p))
+    return jnp.where((p >= 0) & (p <= 1), law._quantile(safe_log(p), jnp.log1p(-p)), jnp.nan)
 
 
 @jax.jit
 def _isf(law: Distribution, q: Array) -> Array:
-    return law._quantile(jnp.log1p(-q), safe_log(q))
+    return jnp.where((q >= 0) & (q <= 1), law._quantile(jnp.log1p(-q), safe_log(q)), jnp.nan)
 
 
 @jax.jit

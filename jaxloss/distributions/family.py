@@ -2,7 +2,7 @@
 
 import enum
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
@@ -12,8 +12,7 @@ from jax import Array
 
 from jaxloss._precision import is_traced
 from jaxloss.distributions.amount import Amount
-from jaxloss.distributions.base import Distribution
-from jaxloss.distributions.special.elementary import logsumexp, softplus
+from jaxloss.distributions.base import Distribution, common_shape, replace
 from jaxloss.errors import InputError
 
 FAMILIES: dict[str, type["Family"]] = {}
@@ -34,6 +33,11 @@ class Kind(enum.Enum):
         """Whether solvers work on the logarithm."""
         return self in (Kind.SHAPE, Kind.SCALE)
 
+    @property
+    def smooth(self) -> bool:
+        """Whether the likelihood can be differentiated in it."""
+        return self is not Kind.THRESHOLD
+
 
 class Family(Distribution):
     """A family with named parameters. Giving a subclass a `name` makes it available everywhere."""
@@ -46,6 +50,8 @@ class Family(Distribution):
     _allows_zero: ClassVar[bool] = False
     # Whether `_maximise_expected` exists.
     _closed_m_step: ClassVar[bool] = False
+    # Whether all components of this family in a mixture have one scale.
+    _shares_scale: ClassVar[bool] = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -60,6 +66,7 @@ class Family(Distribution):
             floor_ok = value > 0 if kind.in_logs else value >= 0 if kind is Kind.THRESHOLD else True
             if not np.all(np.isfinite(value) & floor_ok):
                 raise InputError(f"{type(self).__name__} needs {name} to be {kind.value}, not {value}.")
+        common_shape(*(np.shape(value) for value in self._given().values()))
 
     def __repr__(self) -> str:
         given = ", ".join(f"{name}={show(value)}" for name, value in self._given().items())
@@ -92,6 +99,18 @@ class Family(Distribution):
     def _given(self) -> dict[str, Any]:
         return {name: value for name in self._kinds if (value := getattr(self, name)) is not None}
 
+    def _params(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._kinds if name != "threshold"}
+
+    def _with_params(self, params: Mapping[str, Any]) -> Self:
+        return replace(self, **{name: params[name] for name in self._params()})
+
+    def _parts(self) -> tuple[list["Family"], Any]:
+        return [self], np.zeros(1)
+
+    def _with_parts(self, parts: Sequence["Family"], log_weight: Any) -> Distribution:
+        return parts[0]
+
     def _unset(self) -> list[str]:
         return [name for name in self._kinds if getattr(self, name) is None]
 
@@ -99,15 +118,6 @@ class Family(Distribution):
         power = self._power_at_zero()
         singular = (at.x == 0) & (power != 1) & self._positive
         return jnp.where(singular, jnp.where(power < 1, jnp.inf, -jnp.inf), super()._log_density(at.unless(singular)))
-
-    def _moment_by_quadrature(self, k: float) -> Array:
-        """The integral of the quantile function to the power k, by the tanh-sinh rule."""
-        position = np.linspace(-5.5, 5.5, 353).reshape(-1, *(1,) * len(self._batch_shape))
-        log_odds = jnp.asarray(np.pi * np.sinh(position))
-        log_p, log_q = -softplus(-log_odds), -softplus(log_odds)
-        log_weight = log_p + log_q + np.log(np.pi * np.cosh(position) / 32)
-        log_x = Amount.of(self._quantile(log_p, log_q)).log
-        return jnp.exp(logsumexp(log_weight + k * log_x, axis=0))
 
 
 def as_parameter(value: Any) -> Any:

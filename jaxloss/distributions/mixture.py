@@ -1,7 +1,6 @@
 """Finite mixtures."""
 
-import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -11,8 +10,8 @@ from jax import Array
 
 from jaxloss._precision import is_traced
 from jaxloss.distributions.amount import Amount
-from jaxloss.distributions.base import Distribution
-from jaxloss.distributions.family import as_parameter, show
+from jaxloss.distributions.base import Distribution, common_shape, replace
+from jaxloss.distributions.family import Family, as_parameter, show
 from jaxloss.distributions.special.elementary import complete_tails, logsumexp, safe_log
 from jaxloss.errors import InputError
 
@@ -93,9 +92,26 @@ class Blend(Distribution):
         return jnp.where(present, low, jnp.inf).min(-1), jnp.where(present, high, -jnp.inf).max(-1)
 
 
-def stack_last(*values: Any) -> Array:
-    """Broadcast the values and stack them along a new last axis."""
-    return jnp.stack(jnp.broadcast_arrays(*values), axis=-1)
+def _numpy_for(*values: Any) -> Any:
+    return jnp if any(isinstance(value, jax.Array) for value in values) else np
+
+
+def stack_last(*values: Any) -> Any:
+    """Broadcast the values and stack them along a new last axis. NumPy in, NumPy out."""
+    xp = _numpy_for(*values)
+    return xp.stack(xp.broadcast_arrays(*values), axis=-1)
+
+
+def log_weights(weight: Any) -> Any:
+    """The logs of weights that may be unset or zero."""
+    with np.errstate(divide="ignore"):
+        return None if weight is None else _numpy_for(weight).log(weight)
+
+
+def normalised(log_weight: Any) -> Any:
+    """Weights that sum to one along the last axis, from the logs of any multiples of them."""
+    weight = _numpy_for(log_weight).exp(log_weight - log_weight.max(-1, keepdims=True))
+    return weight / weight.sum(-1, keepdims=True)
 
 
 def across(parts: Distribution, formula: Callable[..., Any], *arguments: Any) -> Any:
@@ -138,7 +154,7 @@ class Mixture(Blend):
     def _stacked(self) -> Distribution | None:
         """Like components as one law with a last axis, so that their formula is compiled once."""
         first = self.components[0]
-        alike = all(jax.tree.structure(part) == jax.tree.structure(first) for part in self.components)
+        alike = len({jax.tree.structure(part) for part in self.components}) == 1
         return jax.tree.map(stack_last, *self.components) if alike and not isinstance(first, Blend) else None
 
     def _each(self, formula: Callable[..., Any], *arguments: Any) -> Any:
@@ -151,6 +167,39 @@ class Mixture(Blend):
             return formula(select(parts, index), *arguments)
         return super()._pick(index, formula, *arguments)
 
+    def _keys(self) -> dict[str, list[tuple[int, str]]]:
+        """For each key of `_params` but the weight, the (component, parameter) pairs that it holds."""
+        parts = self._parts()[0]
+        alike = len({type(part) for part in parts}) == 1
+        keys: dict[str, list[tuple[int, str]]] = {}
+        for k, part in enumerate(parts):
+            for name in part._params():
+                keys.setdefault(name if alike else f"{part.name}.{name}", []).append((k, name))
+        return keys
+
+    def _params(self) -> dict[str, Any]:
+        params = {"weight": self.weight}
+        for key, members in self._keys().items():
+            values = [getattr(self.components[k], name) for k, name in members]
+            params[key] = values[0] if "." in key and len(values) == 1 else stack_last(*values)
+        return params
+
+    def _with_params(self, params: Mapping[str, Any]) -> "Mixture":
+        values: list[dict[str, Any]] = [{} for _ in self.components]
+        for key, members in self._keys().items():
+            for position, (k, name) in enumerate(members):
+                values[k][name] = params[key] if "." in key and len(members) == 1 else params[key][..., position]
+        components = tuple(part._with_params(own) for part, own in zip(self.components, values, strict=True))
+        return replace(self, components=components, weight=params["weight"])
+
+    def _parts(self) -> tuple[list[Any], Any]:
+        if not all(isinstance(part, Family) for part in self.components):
+            raise InputError("Only a mixture of plain families can be fitted. List the inner components directly.")
+        return list(self.components), log_weights(self.weight)
+
+    def _with_parts(self, parts: Sequence[Any], log_weight: Any) -> "Mixture":
+        return replace(self, components=tuple(parts), weight=normalised(log_weight))
+
     def _unset(self) -> list[str]:
         names = [name for part in self.components for name in part._unset()]
         return list(dict.fromkeys(names + ["weight"] * (self.weight is None)))
@@ -162,4 +211,4 @@ class Mixture(Blend):
     @property
     def _batch_shape(self) -> tuple[int, ...]:
         shapes = [part._batch_shape for part in self.components]
-        return functools.reduce(np.broadcast_shapes, shapes, np.shape(self.weight)[:-1])
+        return common_shape(*shapes, np.shape(self.weight)[:-1])

@@ -1,0 +1,60 @@
+"""Keeping every core busy: threads for independent jobs, and programs that compile once however many ask."""
+
+import os
+import threading
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+
+from jaxloss._precision import float64
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(job: Callable[[Item], Result], items: Iterable[Item], workers: int | None = None) -> Iterator[Result]:
+    """Yield job(item) in order. JAX releases the interpreter while it compiles or runs, so threads suffice.
+
+    Only a few jobs run ahead of the reader, which bounds memory and lets Ctrl-C stop the rest.
+    """
+    workers = workers or cores()
+    if workers == 1:
+        yield from map(job, items)
+        return
+    pool = ThreadPoolExecutor(workers)
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(job, item))
+            if len(pending) > 4 * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+class Program:
+    """A function compiled in float64 for each value of its first argument and each shape of the others."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.jitted = jax.jit(function, static_argnums=0)
+        self._compiled: dict[Hashable, Any] = {}
+        self._locks: defaultdict[Hashable, threading.Lock] = defaultdict(threading.Lock)
+
+    def __call__(self, static: Hashable, *arguments: Any) -> Any:
+        with float64():
+            leaves, structure = jax.tree.flatten(arguments)
+            key = (static, structure, tuple(map(jax.typeof, leaves)))
+            with self._locks[key]:
+                if key not in self._compiled:
+                    self._compiled[key] = self.jitted.lower(static, *arguments).compile()
+            return self._compiled[key](*arguments)

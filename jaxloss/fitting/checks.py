@@ -1,0 +1,67 @@
+"""Refusing claims that a model cannot be fitted to, with the cause and the remedy."""
+
+import numpy as np
+
+from jaxloss.claims import Claims
+from jaxloss.claims.wording import amount_text, counted
+from jaxloss.distributions import Pareto
+from jaxloss.errors import InputError
+from jaxloss.fitting.models import name_of
+from jaxloss.fitting.setup import Setup, Starts
+from jaxloss.likelihood.pointwise import claim_logliks
+
+
+def check_informative(claims: Claims) -> None:
+    """With every claim censored on the same side, the likelihood rises for ever as the scale moves that way."""
+    if claims.exact.any():
+        return
+    above = claims.upper >= claims.upper_truncation
+    below = claims.lower <= claims.deductible
+    if above.all() or below.all():
+        side = "at least" if above.all() else "at most"
+        raise InputError(
+            f"All claims are censored: {claims.describe_rows(True)} are only known to be {side} some amount, so the "
+            "likelihood has no finite maximum. Check the limits and the censoring flags, or add claims of known size."
+        )
+
+
+def check_support(setup: Setup) -> None:
+    """Refuse zeros and negative amounts where the model has no density for them."""
+    claims, parts, name = setup.sample.claims, setup.parts, name_of(setup.template)
+    if not all(part._positive for part in parts) or claims.upper.min() > 0:
+        return
+    negative = (claims.upper < 0) | ((claims.upper == 0) & ~claims.exact)
+    if negative.any():
+        raise InputError(
+            f"{claims.describe_rows(negative)} are negative, but {name} needs positive amounts. Remove recoveries, net "
+            "them against their claims, or fit the normal."
+        )
+    silent = [isinstance(part, Pareto) for part in parts]
+    if all(silent) or not all(part._allows_zero or quiet for part, quiet in zip(parts, silent, strict=True)):
+        raise InputError(
+            f"{claims.describe_rows(claims.upper == 0)} are zero, but {name} needs positive amounts. Remove the nil "
+            "claims, give them as intervals from 0, or choose exponential, lomax, gpd or normal."
+        )
+
+
+def check_size(setup: Setup) -> None:
+    """Refuse a model with more parameters than there are distinct claims."""
+    if setup.n_params > (distinct := setup.sample.distinct):
+        raise InputError(
+            f"{name_of(setup.template)} has {setup.n_params} parameters to fit but there "
+            f"{'is' if distinct == 1 else 'are'} only {counted(distinct, 'distinct claim')} among "
+            f"{amount_text(setup.sample.n)}. Choose a model with fewer parameters, fix some, or add claims."
+        )
+
+
+def impossible(setup: Setup, starts: Starts) -> InputError:
+    """The error for a model that gave some claim no probability at every start."""
+    law = setup.law(starts.point[0], starts.held[0], starts.cut[0], 0.0)
+    outside = ~np.isfinite(claim_logliks(law, setup.sample.claims))
+    name = name_of(setup.template)
+    if not outside.any():
+        return InputError(f"The likelihood of {name} overflows on these claims. Check the amounts and any start given.")
+    return InputError(
+        f"{setup.sample.claims.describe_rows(outside)} have no probability under {name}. Change the fixed or starting "
+        "parameters so that the distribution covers them, or leave those parameters unset."
+    )

@@ -1,0 +1,115 @@
+"""Saying in words why a fit is doubtful."""
+
+import numpy as np
+
+from jaxloss.claims.wording import amount_text
+from jaxloss.distributions import GPD
+from jaxloss.distributions.family import Kind
+from jaxloss.fitting.sample import Sample
+from jaxloss.fitting.search import Flaw, collapsed_components, flaws
+from jaxloss.fitting.setup import Setup, Solved
+from jaxloss.likelihood.layout import smooth_names
+from jaxloss.solvers.ascent import LOG_REFERENCE_FLOOR, Status
+
+_HEAVY_TIE_SHARE, _HEAVY_TIE_COUNT = 0.1, 5
+_NOT_VALID = "The values shown are where the search stopped, and standard errors are not valid."
+
+
+def _run_off(setup: Setup, solved: Solved, k: int) -> dict[str, int]:
+    """The free parameters of a component that are far outside any ordinary range, and in which direction."""
+    layout, region = setup.layout, setup.region
+    offset, reach, free = (
+        layout.table(row)[k] for row in (solved.solution.point - region.centre, region.reach, setup.free)
+    )
+    far = {}
+    for j, name in enumerate(smooth_names(layout.families[k]), start=1):
+        ordinary = 4.0 if layout.kinds[k, j] is Kind.SHAPE else 2.5 * reach[j]
+        if free[j] and abs(offset[j]) > ordinary:
+            far[name] = int(np.sign(offset[j]))
+    return far
+
+
+def _no_maximum(setup: Setup, solved: Solved) -> str | None:
+    parts = setup.components(solved.solution.point, solved.held)
+    for k in np.argsort(solved.solution.log_reference, kind="stable"):
+        part, far = parts[k], _run_off(setup, solved, k)
+        subject = f"component {k + 1}" if len(parts) > 1 else f"the {part.name}"
+        if isinstance(part, GPD) and part.shape < -0.9 and setup.parts[k].shape is None:
+            return (
+                f"The shape of {subject} reached its bound of -1, a uniform law up to the largest claim, so there is no "
+                "regular maximum and standard errors are not valid. The claims bunch under a ceiling: if that is a "
+                "policy limit, mark them as censored."
+            )
+        for (name, direction), limit in part._limits.items():
+            if far.get(name) == direction:
+                end = "infinity" if direction > 0 else "zero" if part._kinds[name].in_logs else "minus infinity"
+                return (
+                    f"The likelihood has no finite maximum: it keeps rising as {name} goes to {end} and the parameters "
+                    f"diverge, and {subject} tends to its limit, the {limit}. {_NOT_VALID} Prefer the limiting family "
+                    "or another model."
+                )
+        if far or solved.solution.log_reference[k] < LOG_REFERENCE_FLOOR:
+            names = " and ".join(far) or "the parameters"
+            return (
+                f"The likelihood has no finite maximum: it keeps rising as {names} of {subject} diverge. {_NOT_VALID} "
+                "Choose a model with fewer parameters, or fix one."
+            )
+    return None
+
+
+def _collapse(setup: Setup, solved: Solved) -> str:
+    k = int(np.argmax(collapsed_components(setup, solved)))
+    part, points = setup.components(solved.solution.point, solved.held)[k], setup.sample.terms.points
+    where = "a single band"
+    if len(points.count):
+        at = np.argmax(part.logpdf(points.lower) + np.log(points.count))
+        tied = f", where {amount_text(points.count[at])} claims are tied" if points.count[at] > 1 else ""
+        where = f"the amount {amount_text(points.lower[at])}{tied}"
+    return (
+        f"No start found a regular maximum: component {k + 1} collapsed onto {where}. Such a spike inflates the "
+        "likelihood, so AIC, BIC and standard errors are not valid. Use fewer components, or give rounded amounts as "
+        "intervals."
+    )
+
+
+def doubt(setup: Setup, solved: Solved) -> str | None:
+    """What is wrong with this solve, if it is not a regular maximum."""
+    flaw, status = flaws(setup, solved), solved.solution.status
+    if flaw == Flaw.COLLAPSED:
+        return _collapse(setup, solved)
+    if flaw == Flaw.REDUNDANT:
+        return (
+            f"The claims do not support {setup.layout.count} components: one is empty or repeats another, so the "
+            "parameters are not identified and standard errors are not valid. Use fewer components."
+        )
+    if status == Status.CONVERGED:
+        return None
+    if reason := _no_maximum(setup, solved):
+        return reason
+    if status == Status.STEP_LIMIT:
+        return (
+            f"The search did not converge in {solved.solution.steps:,} steps; there may be no finite maximum. "
+            f"{_NOT_VALID} Try another start or a simpler model."
+        )
+    return (
+        "The likelihood has no single finite maximum: it is flat in some direction, so these claims do not determine "
+        f"the parameters. {_NOT_VALID} Choose a model with fewer parameters, or fix one."
+    )
+
+
+def heavy_ties(sample: Sample) -> str | None:
+    """A warning for mixtures where so many claims share an amount that components crowd around it."""
+    points = sample.terms.points
+    if not len(points.count) or points.count.max() < max(_HEAVY_TIE_COUNT, _HEAVY_TIE_SHARE * sample.n):
+        return None
+    # Where every amount is tied, the rows are a frequency table and none is a spike among the rest.
+    if points.count.max() < 4 * np.median(points.count):
+        return None
+    first, *others = (k for k in np.argsort(-points.count)[:3] if points.count[k] >= max(2, points.count.max() / 4))
+    also = "".join(f", {amount_text(points.count[k])} at {amount_text(points.lower[k])}" for k in others)
+    return (
+        f"{amount_text(points.count[first])} of {amount_text(sample.n)} claims are tied at "
+        f"{amount_text(points.lower[first])}{also}. A component that collapses onto a tied amount has unbounded "
+        "likelihood, so such starts lose to any regular maximum. Narrow components near these amounts describe the "
+        "ties rather than a subpopulation."
+    )

@@ -1,0 +1,186 @@
+"""`fit`: choose the search that a model needs, and turn what it finds into a result."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+import numpy as np
+
+from jaxloss.claims import as_claims
+from jaxloss.errors import FitWarning, InputError
+from jaxloss.fitting import checks, diagnosis, starts
+from jaxloss.fitting.components import best_maximum, choose_count, in_order
+from jaxloss.fitting.criteria import check_criterion
+from jaxloss.fitting.models import Model, as_model, name_of
+from jaxloss.fitting.result import Fit, Optimum
+from jaxloss.fitting.sample import Sample
+from jaxloss.fitting.search import Flaw, Search, climb, flaws
+from jaxloss.fitting.setup import Setup
+from jaxloss.fitting.textbook import iterates, textbook_options
+from jaxloss.fitting.thresholds import profile_scales
+from jaxloss.fitting.uncertainty import covariance, flatten
+from jaxloss.solvers.ascent import Status
+
+MAX_RESTARTS = 100_000
+# A textbook run that ends this far below its maximum, in log-likelihood, has not converged.
+_SHORTFALL = 1e-4
+
+
+def fit(
+    claims: Any,
+    model: Any,
+    start: Any = None,
+    seed: int = 0,
+    *,
+    criterion: str = "bic",
+    restarts: int | None = None,
+    method: str = "fast",
+    tolerance: float = 1e-4,
+) -> Fit:
+    """Fit a model to claims by maximum likelihood. A doubtful fit is returned with `warnings`.
+
+    Args:
+        claims: `Claims`, or a plain array of exact ground-up losses.
+        model: A name such as "gamma", "lognormal:3" or "lognormal:auto", or a distribution with parameters unset.
+        start: A distribution, or a dict with keys of `Fit.params`. The fit is then the maximum that it leads to.
+        seed: Chooses the random starts of a mixture.
+        criterion: "bic" or "aic", for what the model leaves to "auto".
+        restarts: Starts in each round of a mixture's search. The default grows with the number of components.
+        method: "fast", or "textbook" for plain EM from `start` with its full `trace`.
+        tolerance: The textbook stopping rule: a relative change in the log-likelihood of the log amounts.
+
+    >>> import jaxloss as jl
+    >>> claims = jl.Claims.from_payments([30, 50, 80, 120, 150], [0, 10, 10, 20, 30], [80, 100, 100, 150, 150])
+    >>> round(fit(claims, "exponential").params["scale"], 6)
+    107.5
+    """
+    parsed, criterion = as_model(model), check_criterion(criterion)
+    seed = check_whole("seed", seed, 0)
+    if restarts is not None:
+        restarts = check_whole("restarts", restarts, 1, MAX_RESTARTS)
+    if method not in ("fast", "textbook"):
+        raise InputError(f'The method must be "fast" or "textbook", not {method!r:.40}.')
+    if parsed.auto and (start is not None or method == "textbook"):
+        raise InputError(f"A start or the textbook method needs a set number of components, not {parsed.name}.")
+    sample = prepare(claims)
+    if method == "textbook":
+        result = _textbook(parsed, sample, start, seed, tolerance)
+    else:
+        result = fit_sample(parsed, sample, start, seed, criterion, restarts)
+    announce(result.warnings, result.model)
+    return result
+
+
+def check_whole(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """Return a count or a seed as an int, or say what it should have been."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least or (most and value > most):
+        span = f"from {least:,} to {most:,}" if most else f"of {least} or more"
+        raise InputError(f"{name} must be a whole number {span}, not {value!r:.40}.")
+    return int(value)
+
+
+def prepare(claims: Any) -> Sample:
+    claims = as_claims(claims)
+    checks.check_informative(claims)
+    return Sample(claims)
+
+
+def announce(sentences: list[str], subject: str) -> None:
+    """Raise each sentence as a Python warning, at the line that called the public function."""
+    for sentence in sentences:
+        warnings.warn(f"{subject}: {sentence}", FitWarning, stacklevel=3)
+
+
+def _checked_setup(model: Model, sample: Sample, ground_up: bool = False) -> Setup:
+    setup = Setup(model.template, sample, ground_up)
+    checks.check_support(setup)
+    checks.check_size(setup)
+    return setup
+
+
+def fit_sample(
+    model: Model, sample: Sample, start: Any = None, seed: int = 0, criterion: str = "bic", restarts: int | None = None
+) -> Fit:
+    """Fit prepared claims, without raising warnings."""
+    setup, notes = _checked_setup(model, sample), []
+    if model.auto:
+        found, note = choose_count(model.template, sample, criterion, seed, restarts)
+        notes.append(note)
+    elif start is None:
+        found = best_maximum(setup, seed, restarts)
+    else:
+        found = climb(setup, starts.given_start(setup, start))
+        if setup.searched.any():
+            found = profile_scales(found)
+    result = _result(found, seed, notes)
+    if (model.auto or setup.layout.count > 1) and (ties := diagnosis.heavy_ties(sample)):
+        result.warnings.append(ties)
+    return result
+
+
+def _optima(found: Search) -> list[Optimum]:
+    solution = found.optima.solution
+    regular = (flaws(found.setup, found.optima) == Flaw.NONE) & (solution.status == Status.CONVERGED)
+    optima = []
+    for index in np.flatnonzero(regular):
+        setup, solved = in_order(found.setup, found.optima.take(index), evaluate=False)
+        optima.append(Optimum(setup.law_of(solved), float(solution.value[index]), int(found.reached[index])))
+    return optima
+
+
+def _result(found: Search, seed: int, notes: list[str]) -> Fit:
+    setup, solved = in_order(found.setup, found.best)
+    doubt = diagnosis.doubt(setup, solved)
+    optima = _optima(found)
+    loglik = float(solved.solution.value)
+    if not doubt and len(optima) > 1 and optima[1].loglik > loglik - 2:
+        notes.append(f"Another maximum is only {loglik - optima[1].loglik:.2f} lower in log-likelihood: see optima.")
+    if found.collapses and found.flaw is not Flaw.COLLAPSED:
+        notes.append(
+            f"{found.collapses} of {found.tried} starts collapsed onto tied or very few claims and were set aside."
+        )
+    return Fit(
+        model=name_of(setup.template),
+        distribution=setup.law_of(solved),
+        claims=setup.sample.claims,
+        loglik=loglik,
+        n_params=setup.n_params,
+        converged=doubt is None,
+        warnings=[doubt] if doubt else [],
+        notes=notes,
+        optima=optima,
+        steps=int(solved.solution.steps),
+        seed=seed,
+        _template=setup.template,
+        _covariance=covariance(setup, solved, regular=doubt is None),
+        _collapsed=found.flaw is Flaw.COLLAPSED,
+        _labels=setup.sample.labels,
+    )
+
+
+def _textbook(model: Model, sample: Sample, start: Any, seed: int, tolerance: float) -> Fit:
+    if start is None:
+        raise InputError("The textbook iteration needs a start. Pass start= a distribution or a dict of parameters.")
+    if not (isinstance(tolerance, int | float) and 0 < tolerance < 1):
+        raise InputError(f"The tolerance must lie strictly between 0 and 1, not {tolerance!r}.")
+    setup = _checked_setup(model, sample, ground_up=True)
+    path = iterates(setup, starts.given_start(setup, start), textbook_options(tolerance))
+    result = _result(Search(setup, path.take(slice(-1, None))), seed, [])
+    columns = flatten(setup.law_of(path)._params(), 1)
+    trace = {"loglik": path.solution.value} | {
+        key: np.broadcast_to(column, path.cut.shape) for key, column in columns.items()
+    }
+    # A small step is no proof of a maximum, so look at where this path would have led.
+    ahead = climb(setup, path.take(-1).starts)
+    shortfall, doubts = ahead.best.solution.value - result.loglik, result.warnings
+    if not doubts and (doubt := diagnosis.doubt(setup, ahead.best)):
+        doubts = [doubt]
+    elif not doubts and shortfall > _SHORTFALL:
+        doubts = [
+            f"The stopping rule ended EM after {result.steps} steps, {shortfall:.3g} in log-likelihood short of the "
+            "maximum that it was approaching. Lower the tolerance, or use the default method."
+        ]
+    optima = [] if doubts else result.optima
+    return dataclasses.replace(
+        result, converged=not doubts, warnings=doubts, optima=optima, _tolerance=tolerance, _trace=trace
+    )

@@ -1,0 +1,121 @@
+"""Profile likelihood: hold one parameter at a value and maximise over the rest."""
+
+import copy
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from jaxloss.distributions import Distribution, Mixture
+from jaxloss.distributions.family import as_parameter
+from jaxloss.errors import InputError
+from jaxloss.fitting.search import POLISH
+from jaxloss.fitting.setup import Setup, Starts
+from jaxloss.fitting.uncertainty import flatten
+
+_WALK = POLISH._replace(decrement=1e-10, max_steps=200)
+_MAX_STRIDES = 40
+
+
+def check_level(level: float) -> float:
+    if not (isinstance(level, int | float | np.floating) and 0 < level < 1):
+        raise InputError(f"The level must lie strictly between 0 and 1, not {level!r}. Write 95% as 0.95.")
+    return float(level)
+
+
+class Profiler:
+    """Follows the fitted maximum as one coordinate moves, starting each solve from the nearest one before it."""
+
+    def __init__(self, setup: Setup, law: Distribution, loglik: float, label: str, errors: dict[str, float]) -> None:
+        if label not in errors:
+            raise InputError(f"There is no parameter {label!r} to profile. Choose from {', '.join(errors)}.")
+        self.label, self.loglik, self.estimate = label, loglik, float(flatten(law._params())[label])
+        if "weight[" in label and isinstance(law, Mixture) and setup.fixed_log_weight is None:
+            # The first stick is the first weight, so the component moves to the front.
+            k = int(label[label.index("[") + 1 : -1])
+            order = [k, *(other for other in range(setup.layout.count) if other != k)]
+            setup = setup.reordered(order, ground_up=True)
+            law = Mixture([law.components[other] for other in order], law.weight[order])
+            self.index, self.link = 0, "logit"
+        else:
+            self.index, self.link = self._locate(setup, setup.start_at(law))
+        start = setup.start_at(law)
+        self.setup = copy.copy(setup)
+        self.setup.free = setup.free & (np.arange(len(setup.free)) != self.index)
+        self.origin = float(start.point[0, self.index])
+        self.solved: dict[float, Starts] = {self.origin: start}
+        slope = {"log": self.estimate, "logit": self.estimate * (1 - self.estimate), "identity": 1.0}[self.link]
+        reach = float(setup.region.reach[self.index])
+        self.stride = min(errors[label] / slope, reach) if slope > 0 and errors[label] > 0 else reach
+
+    def _locate(self, setup: Setup, start: Starts) -> tuple[int, str]:
+        """The one free coordinate that moves this parameter."""
+        moved = start.point + np.r_[np.zeros((1, len(setup.free))), np.diag(setup.region.reach)]
+        law = setup.law(moved, np.repeat(start.held, len(moved), 0), np.repeat(start.cut, len(moved)), 0.0)
+        values = np.broadcast_to(flatten(law._params(), 1)[self.label], len(moved))
+        movers = np.flatnonzero((values[1:] != values[0]) & setup.free)
+        if len(movers) != 1 or (kind := setup.layout.vector(setup.layout.kinds)[movers[0]]) is None:
+            raise InputError(
+                f"{self.label} is fixed, or is not a smooth parameter of this model, so it has no profile. "
+                "Fit the model with it fixed at each value, or use the bootstrap."
+            )
+        return int(movers[0]), "log" if kind.in_logs else "identity"
+
+    def _value(self, coordinate: Any) -> Any:
+        if self.link == "logit":
+            return np.exp(-np.logaddexp(0, -coordinate))
+        return np.exp(coordinate) if self.link == "log" else coordinate
+
+    def _coordinates(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            coordinates = {"log": np.log(values), "logit": np.log(values / (1 - values)), "identity": values}[self.link]
+        if not np.isfinite(coordinates).all():
+            raise InputError(
+                f"{self.label} cannot be {values[~np.isfinite(coordinates)][0]:g}. Give values in its range."
+            )
+        return coordinates
+
+    def at(self, coordinate: float) -> float:
+        start = self.solved[min(self.solved, key=lambda known: abs(known - coordinate))]
+        point = np.where(np.arange(start.point.shape[1]) == self.index, coordinate, start.point)
+        # Doubled scales rescue a start whose ceiling has fallen below a claim.
+        for widening in (0, 1, 4):
+            is_scale = [
+                kind is not None and kind.name == "SCALE" for kind in self.setup.layout.vector(self.setup.layout.kinds)
+            ]
+            solved = self.setup.solve(start._replace(point=point + widening * (self.setup.free & is_scale)), _WALK)
+            if solved.solution.value[0] > -np.inf:
+                self.solved[coordinate] = solved.starts
+                break
+        return float(solved.solution.value[0])
+
+    def curve(self, values: Any) -> tuple[np.ndarray, np.ndarray]:
+        if values is None:
+            coordinates = self.origin + self.stride * np.linspace(-3.5, 3.5, 41)
+            values = self._value(coordinates)
+        else:
+            values = np.ravel(as_parameter(values))
+            coordinates = self._coordinates(values)
+        logliks = np.empty(len(values))
+        for i in np.argsort(np.abs(coordinates - self.origin)):
+            logliks[i] = self.at(coordinates[i])
+        return values, logliks
+
+    def interval(self, level: float) -> tuple[float, float]:
+        target = self.loglik - NormalDist().inv_cdf((1 + check_level(level)) / 2) ** 2 / 2
+        return self._end(-1, target), self._end(1, target)
+
+    def _end(self, direction: int, target: float) -> float:
+        from scipy.optimize import brentq
+
+        low, high = self.setup.region.low[self.index], self.setup.region.high[self.index]
+        inside = self.origin
+        for count in range(_MAX_STRIDES):
+            outside = float(np.clip(inside + direction * self.stride * 1.3**count / 2, max(low, -1e300), high))
+            if outside == inside or (self.link == "logit" and abs(outside) > 40):
+                break
+            if self.at(outside) < target:
+                root = brentq(lambda at: max(self.at(at) - target, -1e6), inside, outside, xtol=1e-9 * self.stride)
+                return float(self._value(root))
+            inside = outside
+        return float(self._value(direction * np.inf))

@@ -1,0 +1,86 @@
+"""Claims prepared once for any number of models."""
+
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxloss._precision import float64
+from jaxloss.claims import Claims
+from jaxloss.likelihood.rows import Rows, pack
+from jaxloss.likelihood.terms import Spans, Terms, coarsen, merge
+
+# Up to this many rows, coarse rows are padded to the shape of the full ones and so share their program.
+_SHARED_SHAPE_ROWS = 100_000
+
+
+class Sketch:
+    """One stand-in value for each group of claims, sorted: enough to place starts and to set floors."""
+
+    def __init__(self, values: np.ndarray, count: np.ndarray) -> None:
+        order = np.argsort(values)
+        self.values, self.share = values[order], count[order] / count.sum()
+        self._cumulative = np.cumsum(self.share)
+        self.mean = float(self.share @ self.values)
+        spread = float(np.sqrt(self.share @ (self.values - self.mean) ** 2))
+        self.spread = spread if self.values[0] < self.values[-1] else 1.0
+
+    def quantile(self, share: Any) -> Any:
+        return self.values[np.searchsorted(self._cumulative, share).clip(0, len(self.values) - 1)]
+
+
+def _stand_ins(spans: Spans) -> np.ndarray:
+    lower, upper = spans.lower, spans.upper
+    with np.errstate(invalid="ignore"):
+        middle = np.where(lower > 0, np.sqrt(lower) * np.sqrt(upper), (lower + upper) / 2)
+        open_ended = np.where(upper == np.inf, lower + np.abs(lower) / 2, upper - np.abs(upper) / 2)
+    return np.where(lower == upper, lower, np.where(np.isinf(lower) | np.isinf(upper), open_ended, middle))
+
+
+class Sample:
+    """Claims, their merged terms, and those terms laid out for the solver."""
+
+    def __init__(self, claims: Claims, labels: np.ndarray | None = None) -> None:
+        self.claims, self.labels = claims, labels
+        self.n = claims.n
+        self.terms = merge(claims, labels)
+        self.coarse = coarsen(self.terms)
+        seen = Spans.join([self.coarse.points, self.coarse.intervals])
+        values = _stand_ins(seen)
+        finite, positive = np.isfinite(values), np.isfinite(values) & (values > 0)
+        nothing = Sketch(np.zeros(1), np.ones(1))
+        self.amounts = Sketch(values[finite], seen.count[finite]) if finite.any() else nothing
+        self.logs = Sketch(np.log(values[positive]), seen.count[positive]) if positive.any() else nothing
+        self._rows: dict[Any, Rows] = {}
+
+    @functools.cached_property
+    def smallest_deductible(self) -> float:
+        return float(self.claims.deductible.min())
+
+    @functools.cached_property
+    def reference(self) -> tuple[float, float]:
+        """The smallest window that holds every claim's own."""
+        return self.smallest_deductible or -np.inf, float(self.claims.upper_truncation.max())
+
+    @property
+    def distinct(self) -> int:
+        return len(self.terms.points.count) + len(self.terms.intervals.count)
+
+    def sketch(self, in_logs: bool) -> Sketch:
+        return self.logs if in_logs else self.amounts
+
+    def rows(self, reference: tuple[float, float], spliced: bool, coarse: bool = False) -> Rows:
+        """The rows on the device, where every solve can read them without a copy."""
+        coarse = coarse and self.coarse.size < self.terms.size
+        key = (reference, spliced, coarse)
+        if key not in self._rows:
+            like = self.rows(reference, spliced) if coarse and self.terms.size <= _SHARED_SHAPE_ROWS else None
+            with float64():
+                self._rows[key] = jax.device_put(
+                    self.pack(self.coarse if coarse else self.terms, reference, spliced, like)
+                )
+        return self._rows[key]
+
+    def pack(self, terms: Terms, reference: tuple[float, float], spliced: bool, like: Rows | None = None) -> Rows:
+        return pack(terms, reference, np.exp(self.logs.mean), spliced=spliced, like=like)

@@ -1,0 +1,133 @@
+"""Starting values. All are drawn relative to the claims, so that they follow the currency unit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxloss.distributions import Distribution
+from jaxloss.distributions.family import Kind, as_parameter
+from jaxloss.errors import InputError
+from jaxloss.fitting.models import name_of
+from jaxloss.fitting.setup import Setup, Solved, Starts
+from jaxloss.likelihood.layout import held_name
+
+# Shift of the centre (in spreads), factor on the spread, and two tilts of the shapes.
+_VARIANTS = np.array(
+    [
+        [0, 1, 0, 0],
+        [0, 1, 1.5, 0],
+        [0, 1, -1.2, 1.2],
+        [-1.5, 1.5, 0, 1.5],
+        [-1, 1, -1.5, -1.5],
+        [0, 1, 1.5, -1.2],
+        [4, 1, 0.5, 0.5],
+    ]
+)
+
+
+def _guesses(setup: Setup, centre: np.ndarray, spread: np.ndarray, tilt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The table and held values for components placed at these standard scores, with these relative spreads."""
+    values, held = [], np.tile(setup.held, (len(centre), 1))
+    for k, part in enumerate(setup.parts):
+        sketch = setup.sample.sketch(part._positive)
+        with np.errstate(over="ignore"):
+            guess = part._guess(sketch.mean + sketch.spread * centre[:, k], sketch.spread * spread[:, k], tilt[..., k])
+        if setup.searched[k]:
+            held[:, k] = guess[held_name(type(part))]
+        values.append(guess)
+    return setup.tabulate(values, len(centre)), held
+
+
+def single_starts(setup: Setup) -> Starts:
+    """For one family: the moment match first, then variations on it."""
+    table, _ = _guesses(setup, _VARIANTS[:, :1], _VARIANTS[:, 1:2], _VARIANTS.T[2:, :, None])
+    if setup.layout.is_kind(Kind.TAIL_INDEX).any():
+        # A fixed negative shape has a ceiling, which only a large scale lifts above every claim.
+        table[-1, 0, 2] = np.log(max(setup.sample.amounts.values[-1], 1e-300) * (2 + abs(setup.parts[0].shape or 0)))
+    return setup.starts(np.ones((len(table), 1)), table)
+
+
+def _scores(setup: Setup, share: np.ndarray) -> np.ndarray:
+    """The standard score of the claim at each quantile, on each component's own scale."""
+    sketches = [setup.sample.sketch(part._positive) for part in setup.parts]
+    return np.stack([(own.quantile(share[:, k]) - own.mean) / own.spread for k, own in enumerate(sketches)], axis=1)
+
+
+def _random_components(setup: Setup, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    shape = (count, setup.layout.count)
+    share = rng.random(shape)
+    # Some components start far out, where a rare subpopulation would be.
+    far = rng.random(shape) < 0.25
+    share = np.where(far, np.abs((rng.random(shape) < 0.7) - 0.3 * 0.003 ** rng.random(shape)), share)
+    return _scores(setup, share), 0.04 ** rng.random(shape), 0.7 * rng.standard_normal((2, *shape))
+
+
+def random_starts(setup: Setup, rng: np.random.Generator, count: int) -> Starts:
+    """For a mixture: a third are slices of the sorted claims, and the rest mix broad and narrow components."""
+    components = setup.layout.count
+    centre, spread, tilt = _random_components(setup, rng, count)
+    spread[np.arange(count), rng.integers(components, size=count)] = 1
+    shares = np.sqrt(spread)
+    sliced = -(-count // 3)
+    shares[:sliced] = rng.dirichlet(np.full(components, 1.5), sliced)
+    shares[0] = 1 / components
+    middles = np.cumsum(shares[:sliced], axis=1) - shares[:sliced] / 2
+    if len(setup.layout.groups) > 1 or not np.isnan(setup.fixed).all():
+        middles[1:] = rng.permuted(middles[1:], axis=1)
+    centre[:sliced], spread[:sliced] = (
+        _scores(setup, middles),
+        np.maximum(shares[:sliced], 0.25) * rng.uniform(0.6, 1.5, (sliced, 1)),
+    )
+    return setup.starts(shares, *_guesses(setup, centre, spread, tilt))
+
+
+def moved_starts(setup: Setup, rng: np.random.Generator, count: int, around: Solved) -> Starts:
+    """Known optima with one component taken away and put somewhere else, or used to split another."""
+    components, each = setup.layout.count, np.arange(count)
+    source = around.take(each % len(around.cut))
+    table, shares, held = (
+        setup.layout.table(source.solution.point),
+        setup.shares(source.solution.point),
+        source.held.copy(),
+    )
+    centre, spread, tilt = _random_components(setup, rng, count)
+    fresh, fresh_held = _guesses(setup, centre, spread, tilt)
+    moved, other = rng.integers(components, size=count), rng.integers(components, size=count)
+    table[each, moved], held[each, moved] = fresh[each, moved], fresh_held[each, moved]
+    shares[each, moved] = 0.3 * spread[each, moved] * rng.random(count) + 0.005
+    families = setup.layout.families
+    for i in each[::3]:
+        k, j = moved[i], other[i]
+        if k != j and families[k] is families[j]:
+            jitter = (
+                0.25
+                * rng.standard_normal(table.shape[-1])
+                * np.minimum(setup.layout.table(setup.region.reach)[j], 1e300)
+            )
+            jitter *= np.minimum(
+                1, np.exp(source.solution.log_spread[i, j]) / setup.sample.sketch(setup.parts[j]._positive).spread
+            )
+            table[i, k], table[i, j] = table[i, j] + jitter, table[i, j] - jitter
+            shares[i, [k, j]] = shares[i, j] / 2
+    return setup.starts(np.maximum(shares, 1e-6), table, held, source.cut)
+
+
+def given_start(setup: Setup, start: Any) -> Starts:
+    """The user's start: a distribution of the model's form, or a dict with the keys of `Fit.params`."""
+    name = name_of(setup.template)
+    if isinstance(start, Mapping):
+        guess = single_starts(setup) if setup.layout.count == 1 else random_starts(setup, np.random.default_rng(0), 1)
+        default = setup.law(guess.point[0], guess.held[0], guess.cut[0], 0.0)
+        params = default._params()
+        if unknown := start.keys() - params.keys():
+            raise InputError(f"The start names {sorted(map(str, unknown))}, but {name} has {', '.join(params)}.")
+        for key, value in start.items():
+            if value is None or np.shape(value := as_parameter(value)) != np.shape(params[key]):
+                raise InputError(f"The start's {key} needs {np.size(params[key])} value(s) for {name}, not {value}.")
+            params[key] = value
+        start = default._with_params(params)._checked()
+    if not isinstance(start, Distribution) or tuple(map(type, start._parts()[0])) != setup.layout.families:
+        raise InputError(f"The start must be a {name} distribution or a dict of its parameters, not {start!r:.80}.")
+    start._require_set()
+    return setup.start_at(start)

@@ -1,0 +1,75 @@
+"""Profiling a Pareto scale. The likelihood jumps as the scale passes a claim, so it is scanned, not differentiated."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxloss.fitting.search import EXPLORE, POLISH, Search, best_of, distinct_best
+from jaxloss.fitting.setup import Setup, Solved, Starts, join
+
+_GRID = 96
+_LEADERS = 6
+# Solves times rows: below this every candidate is tried.
+_EXHAUSTIVE_WORK = 3e6
+_SCAN = EXPLORE._replace(em_steps=2, max_steps=50)
+
+
+def scan(setup: Setup, candidates: np.ndarray, origin: Solved, place: Callable[[Starts, np.ndarray], Starts]) -> Solved:
+    """The best solve over sorted candidates: a grid first, then finer grids around its leaders.
+
+    `place` puts candidate values into starts. Each new candidate starts from the nearest one already solved.
+    """
+
+    def grid(low: int, high: int, size: int) -> np.ndarray:
+        return np.unique(np.linspace(low, high, size).round().astype(int))
+
+    def solve(index: np.ndarray, sources: Solved) -> Solved:
+        return setup.solve(place(sources.starts, candidates[index]), _SCAN)
+
+    last = len(candidates) - 1
+    tried = grid(0, last, _GRID)
+    solved = solve(tried, origin.take(np.newaxis).take(np.zeros(len(tried), int)))
+    exhaustive = len(candidates) * setup.sample.terms.size < _EXHAUSTIVE_WORK
+    while True:
+        known = np.r_[-1, np.sort(tried), last + 1]
+        ranks = np.searchsorted(known, tried[distinct_best(setup, solved)[0][:_LEADERS]])
+        near = [grid(known[rank - 1] + 1, known[rank + 1] - 1, _GRID // _LEADERS) for rank in ranks]
+        new = np.setdiff1d(np.arange(last + 1) if exhaustive else np.concatenate(near), tried)
+        if not len(new):
+            return best_of(setup, join(solved, origin.take(np.newaxis)))
+        nearest = np.abs(new[:, None] - tried).argmin(1)
+        tried, solved = np.r_[tried, new], join(solved, solve(new, solved.take(nearest)))
+
+
+def _candidates(setup: Setup) -> np.ndarray:
+    """Between two exact claims the likelihood rises with the scale, so only claims matter. Bands need a fine grid."""
+    points, intervals, windows = setup.sample.terms
+    bands = intervals.upper < np.inf
+    ends = np.r_[points.lower, intervals.upper[bands], windows.lower[:1]]
+    ends = ends[ends > 0]
+    if not bands.any():
+        return np.unique(ends)
+    top = ends.max() if setup.layout.count > 1 else setup.held[0]
+    return np.unique(np.r_[ends[ends <= top], np.geomspace(ends.min() / 1e3, top, 1_000_000)])
+
+
+def profile_scales(found: Search) -> Search:
+    """Scan each searched scale in turn, from the leading optima, until none moves."""
+    setup, candidates = found.setup, _candidates(found.setup)
+    results = []
+    for index in range(min(len(found.optima.cut), 2)):
+        best = found.optima.take(index)
+        for _ in range(4):
+            before = best.solution.value
+            for k in np.flatnonzero(setup.searched):
+
+                def place(starts: Starts, values: np.ndarray, k: int = k) -> Starts:
+                    return starts._replace(
+                        held=np.where(np.arange(setup.layout.count) == k, values[:, None], starts.held)
+                    )
+
+                best = scan(setup, candidates, best, place)
+            if setup.searched.sum() == 1 or best.solution.value < before + 1e-6:
+                break
+        results.append(best.starts)
+    return Search(setup, setup.solve(join(*results), POLISH))

@@ -1,0 +1,120 @@
+"""Unconstrained coordinates for any model, seen as a mixture of components.
+
+A single family is one component. A splice is a mixture whose last component lies above a cut and the others below it.
+Coordinates form a table with a row per component: a stick-breaking coordinate for its share, then its smooth
+parameters. A share is taken among losses in the reference window, which straightens the ridges that a deductible makes
+and keeps the M-step for shares exact. A threshold or an Erlang shape is not smooth: it is `held` during a solve.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxloss.distributions.family import Family, Kind
+from jaxloss.distributions.special.elementary import softplus
+
+# The coordinate of a component that only pads a program's shape.
+ABSENT = -1e30
+
+
+def smooth_names(family: type[Family]) -> list[str]:
+    """The parameters that a solver moves."""
+    return [name for name, kind in family._kinds.items() if kind.smooth]
+
+
+def held_name(family: type[Family]) -> str | None:
+    """The one parameter, if any, that is searched rather than differentiated."""
+    return next((name for name, kind in family._kinds.items() if not kind.smooth), None)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The static shape of a model: what a compiled program is specific to."""
+
+    families: tuple[type[Family], ...]
+    spliced: bool = False
+
+    @property
+    def count(self) -> int:
+        return len(self.families)
+
+    @functools.cached_property
+    def width(self) -> int:
+        """The most smooth parameters that any component has."""
+        return max(len(smooth_names(family)) for family in self.families)
+
+    @functools.cached_property
+    def groups(self) -> list[tuple[type[Family], slice]]:
+        """Runs of like components, each evaluated by one copy of its formulas."""
+        starts = [k for k in range(self.count) if k == 0 or self.families[k] is not self.families[k - 1]]
+        return [(self.families[k], slice(k, end)) for k, end in zip(starts, [*starts[1:], self.count], strict=True)]
+
+    @functools.cached_property
+    def basis(self) -> np.ndarray:
+        """The matrix that spreads the solver's vector over the flattened table. Shared parameters share a column."""
+        columns: dict[Any, list[int]] = {}
+        for k, family in enumerate(self.families):
+            if k < self.count - 1:
+                columns[k] = [k * (self.width + 1)]
+            for j, name in enumerate(smooth_names(family), start=1):
+                columns.setdefault((family if family._shares_scale else k, name), []).append(k * (self.width + 1) + j)
+        basis = np.zeros((self.count * (self.width + 1), len(columns)))
+        for column, cells in enumerate(columns.values()):
+            basis[cells, column] = 1
+        return basis
+
+    @functools.cached_property
+    def cells(self) -> np.ndarray:
+        """For each entry of the solver's vector, the first cell of the flattened table that it fills."""
+        return self.basis.argmax(0)
+
+    @functools.cached_property
+    def kinds(self) -> np.ndarray:
+        """The table of `Kind`s, with None for shares and unused cells."""
+        kinds = np.full((self.count, self.width + 1), None, dtype=object)
+        for k, family in enumerate(self.families):
+            for j, name in enumerate(smooth_names(family), start=1):
+                kinds[k, j] = family._kinds[name]
+        return kinds
+
+    def is_kind(self, *kinds: Kind) -> np.ndarray:
+        return np.array([[kind in kinds for kind in row] for row in self.kinds])
+
+    def table(self, vector: Any) -> Any:
+        """Spread a vector, or a batch of them, over the table."""
+        cells = vector[..., self.basis.argmax(1)] * self.basis.any(1)
+        return cells.reshape(*vector.shape[:-1], self.count, self.width + 1)
+
+    def vector(self, table: Any) -> Any:
+        return table.reshape(*table.shape[:-2], -1)[..., self.cells]
+
+
+def component(family: type[Family], coordinates: Any, held: Any) -> Family:
+    """The law at these coordinates, one for each smooth parameter. NumPy in, NumPy out."""
+    values = {}
+    for j, name in enumerate(smooth_names(family)):
+        value = coordinates[j]
+        exp: Any = np.exp if isinstance(value, np.ndarray | np.generic) else jnp.exp
+        values[name] = exp(value) if family._kinds[name].in_logs else value
+    if name_held := held_name(family):
+        values[name_held] = held
+    return family._of(**values)
+
+
+def log_shares(sticks: Any) -> Any:
+    """Each component takes a fraction sigmoid(stick) of what those before it left; the last takes the rest."""
+    count = sticks.shape[-1]
+    smooth: Any = functools.partial(np.logaddexp, 0) if isinstance(sticks, np.ndarray) else softplus
+    passed = (smooth(sticks)[..., None, :] * np.tri(count, k=-1)).sum(-1)
+    return -smooth(-sticks) * (np.arange(count) < count - 1) - passed
+
+
+def sticks_of(shares: Any) -> Any:
+    """The inverse of `log_shares`, from shares that need not sum to one."""
+    xp: Any = np if isinstance(shares, np.ndarray) else jnp
+    count = shares.shape[-1]
+    later = (shares[..., None, :] * np.tri(count, k=-1).T).sum(-1)
+    return xp.where(shares > 0, xp.log(xp.maximum(shares, 1e-300) / xp.maximum(later, 1e-300)), ABSENT)

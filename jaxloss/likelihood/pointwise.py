@@ -1,0 +1,49 @@
+"""The log-likelihood, claim by claim."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxloss._precision import is_traced
+from jaxloss.claims import Claims, as_claims
+from jaxloss.distributions import Distribution
+from jaxloss.distributions.amount import Amount
+
+
+def window_start(claims: Claims) -> np.ndarray:
+    """Where each claim's window opens. No deductible means no truncation, even of negative amounts."""
+    return np.where(claims.deductible > 0, claims.deductible, -np.inf)
+
+
+def log_evidence(law: Distribution, lower: Array, upper: Array) -> Array:
+    """The log-density of an exact loss, or the log-probability of an interval."""
+    exact = lower == upper
+    low, high = Amount.of(lower), Amount.of(upper)
+    return jnp.where(exact, law._log_density(low.unless(~exact)), law._log_interval(low, high))
+
+
+@jax.jit
+def claim_loglik(law: Distribution, lower: Array, upper: Array, start: Array, end: Array) -> Array:
+    """One claim's log-likelihood, given the interval that holds it and its window."""
+    evidence = log_evidence(law, lower, upper)
+    return jnp.where(evidence == -jnp.inf, -jnp.inf, evidence - law._log_interval(Amount.of(start), Amount.of(end)))
+
+
+def claim_logliks(law: Distribution, claims: Claims) -> Any:
+    """The log-likelihood of one claim in each row, whatever the row's count."""
+    return law._run(claim_loglik, claims.lower, claims.upper, window_start(claims), claims.upper_truncation)
+
+
+def loglik(law: Distribution, claims: Any) -> Any:
+    """The log-likelihood of these claims, under their own terms. Differentiable in the law's parameters.
+
+    >>> import jaxloss as jl
+    >>> print(round(loglik(jl.Exponential(scale=100), jl.Claims([150, 300], deductible=100, max_loss=300)), 4))
+    -7.1052
+    """
+    claims = as_claims(claims)
+    values = claim_logliks(law, claims)
+    return (values * claims.weight).sum(-1) if is_traced(values) else np.sum(values * claims.weight, axis=-1)

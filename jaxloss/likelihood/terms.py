@@ -1,0 +1,126 @@
+"""Claims merged into the distinct terms of their log-likelihood, so that each special function is evaluated once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxloss.claims import Claims
+from jaxloss.likelihood.pointwise import window_start
+
+UNLABELLED = -1
+
+
+class Spans(NamedTuple):
+    """Distinct intervals, sorted, with counts. A label names the component that the claims are known to come from."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    count: np.ndarray
+    label: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Spans":
+        return Spans(*(column[rows] for column in self))
+
+    @staticmethod
+    def join(parts: list["Spans"]) -> "Spans":
+        return Spans(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+
+
+class Terms(NamedTuple):
+    """The log-likelihood is the sum over points and intervals, less the sum over windows."""
+
+    points: Spans
+    intervals: Spans
+    windows: Spans
+
+    @property
+    def size(self) -> int:
+        return sum(len(part.count) for part in self)
+
+
+def _constant(values: np.ndarray) -> bool:
+    return bool(values.strides == (0,) or (values == values[0]).all())
+
+
+def _distinct(lower: np.ndarray, upper: np.ndarray, count: np.ndarray, label: np.ndarray) -> Spans:
+    if not len(lower):
+        return Spans(lower, upper, count, label)
+    is_point = upper is lower
+    if _constant(count) and _constant(label) and (is_point or _constant(upper)):
+        # Sorting values alone is several times faster than sorting an index.
+        lower = np.sort(lower)
+        upper = lower if is_point else upper
+        first = np.flatnonzero(np.r_[True, lower[1:] != lower[:-1]])
+        total = count[0] * np.diff(first, append=len(lower))
+    else:
+        order = np.lexsort((label, upper, lower))
+        lower, upper, label = lower[order], upper[order], label[order]
+        changed = (lower[1:] != lower[:-1]) | (upper[1:] != upper[:-1]) | (label[1:] != label[:-1])
+        first = np.flatnonzero(np.r_[True, changed])
+        total = np.add.reduceat(count[order], first)
+    lower = lower[first]
+    return Spans(lower, lower if is_point else upper[first], total, label[first])
+
+
+def merge(claims: Claims, labels: np.ndarray | None = None) -> Terms:
+    """Merge tied rows into counts. The result does not depend on the order of the rows."""
+    none = np.broadcast_to(np.int8(UNLABELLED), len(claims))
+    labels = none if labels is None else labels
+    exact = claims.exact
+    start = window_start(claims)
+    truncated = (start > -np.inf) | (claims.upper_truncation < np.inf)
+    amounts = claims.lower[exact]
+    return Terms(
+        _distinct(amounts, amounts, claims.weight[exact], labels[exact]),
+        _distinct(*(column[~exact] for column in (claims.lower, claims.upper, claims.weight, labels))),
+        _distinct(*(column[truncated] for column in (start, claims.upper_truncation, claims.weight, none))),
+    )
+
+
+def _bin_starts(count: np.ndarray, bins: int) -> np.ndarray:
+    """Split sorted rows into bins that are finer in both tails. A heavily tied row gets a bin of its own."""
+    if len(count) <= bins:
+        return np.arange(len(count))
+    cumulative = np.cumsum(count)
+    share = np.sin(np.linspace(0, np.pi / 2, bins + 1)[1:-1]) ** 2
+    # The shift keeps an edge from falling exactly on a whole count, where rounding would decide its side.
+    edges = np.searchsorted(cumulative, cumulative[-1] * share * (1 + 1e-9))
+    heavy = edges[count[edges] > 2 * cumulative[-1] / bins]
+    return np.unique(np.r_[0, edges, heavy + 1, len(count) - 1].clip(0, len(count) - 1))
+
+
+def _pool(spans: Spans, first: np.ndarray) -> Spans:
+    total = np.add.reduceat(spans.count, first)
+    alone = np.diff(first, append=len(spans.count)) == 1
+
+    def middle(ends: np.ndarray) -> np.ndarray:
+        mean = np.add.reduceat(spans.count * ends, first) / total
+        return np.where(alone | (ends[first] == np.maximum.reduceat(ends, first)), ends[first], mean)
+
+    lower = middle(spans.lower)
+    return Spans(lower, lower if spans.upper is spans.lower else middle(spans.upper), total, spans.label[first])
+
+
+def _coarsen(spans: Spans, bins: int) -> Spans:
+    if len(spans.count) <= bins:
+        return spans
+    if (spans.upper is spans.lower or _constant(spans.upper)) and spans.lower[0] > -np.inf and _constant(spans.label):
+        return _pool(spans, _bin_starts(spans.count, bins))
+    # Only rows of one kind may share a bin: the same label, the same open ends, and a like relative width.
+    with np.errstate(all="ignore"):
+        width = np.nan_to_num(np.log2(np.log(spans.upper / spans.lower)), nan=99, posinf=99, neginf=-99).round()
+    kind = ((spans.label * 2.0 + np.isinf(spans.lower)) * 2 + np.isinf(spans.upper)) * 200 + width
+    parts = []
+    for value in np.unique(kind):
+        part = spans.take(np.flatnonzero(kind == value))
+        part = part.take(np.lexsort((part.upper, part.lower)))
+        parts.append(_pool(part, _bin_starts(part.count, max(8, bins * len(part.count) // len(spans.count)))))
+    return Spans.join(parts)
+
+
+def coarsen(terms: Terms, points: int = 500, intervals: int = 60) -> Terms:
+    """A few hundred rows with nearly the same likelihood, on which to try many starts cheaply."""
+    interval_bins = intervals if len(terms.points.count) >= len(terms.intervals.count) else 3 * intervals
+    return Terms(
+        _coarsen(terms.points, points), _coarsen(terms.intervals, interval_bins), _coarsen(terms.windows, intervals)
+    )
