@@ -11,7 +11,7 @@ from jax import Array
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.family import Family, Kind, parameter
 from jaxloss.distributions.special import normal
-from jaxloss.distributions.special.elementary import complete_tails, log1mexp, logaddexp
+from jaxloss.distributions.special.elementary import complete_tails, log1mexp, logaddexp, logsumexp
 from jaxloss.errors import InputError
 
 
@@ -121,11 +121,19 @@ class InverseGaussian(Family):
 
     def _moment(self, k: float) -> Array:
         if k != int(k):
-            return self._moment_by_quadrature(k)
+            return self._fractional_moment(k)
         order = int(k) - 1 if k > 0 else -int(k)
         ratio = self.mu / (2 * self.shape)
         terms = (math.perm(order + i, 2 * i) / math.factorial(i) * ratio**i for i in range(order + 1))
         return self.mu**k * sum(terms)
+
+    def _fractional_moment(self, k: float) -> Array:
+        """An integral over t = log(X / mu), whose density decays so fast that the trapezoid rule is exact."""
+        ratio = jnp.asarray(self.shape / self.mu)[..., None]
+        reach = 2 * jnp.arcsinh(jnp.sqrt((25 + 2 * abs(k)) / ratio))
+        t = reach * np.linspace(-1, 1, 512)
+        log_weight = -t / 2 - 2 * ratio * jnp.sinh(t / 2) ** 2
+        return jnp.exp(k * jnp.log(self.mu) + logsumexp(log_weight + k * t) - logsumexp(log_weight))
 
     def _typical(self) -> Array:
         return jnp.minimum(self.mu, self.shape)

@@ -10,7 +10,7 @@ from jax import Array
 from jaxloss._precision import is_traced
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.family import Family, Kind, parameter
-from jaxloss.distributions.special.elementary import expm1_ratio, log1mexp, log1p_ratio
+from jaxloss.distributions.special.elementary import expm1_ratio, log1mexp, log1p_over, logaddexp, logsumexp
 from jaxloss.distributions.special.gamma import log_gamma, log_gamma_ratio
 from jaxloss.errors import InputError
 
@@ -94,7 +94,7 @@ class GPD(Family):
         """-logsf short of the ceiling, and the room left under it: 1 + shape * (standard excess)."""
         excess = jnp.where(at.x < self._start, 0, at.x - self._start) / self.scale
         room = 1 + self.shape * excess
-        return excess * log1p_ratio(jnp.where(room > 0, self.shape * excess, 0)), room
+        return log1p_over(self.shape, jnp.where(room > 0, excess, 0)), room
 
     def _logpdf(self, at: Amount) -> Array:
         hazard, room = self._cumulative_hazard(at)
@@ -115,17 +115,33 @@ class GPD(Family):
         return self._start, jnp.where(bounded, self._start - self.scale / jnp.where(bounded, self.shape, -1), jnp.inf)
 
     def _moment(self, k: float) -> Array:
-        exists = k * self.shape < 1
+        exists = (k * self.shape < 1) | (k < 0)
         law = self._of(shape=jnp.where(exists, self.shape, 0), scale=self.scale, threshold=self.threshold)
         if k < 0 or k != int(k):
             from_zero = law._excess_moment(k) if k > -1 else jnp.inf
-            moment = jnp.where(self._start == 0, from_zero, law._moment_by_quadrature(k))
+            moment = jnp.where(self._start == 0, from_zero, law._shifted_moment(k))
             return jnp.where(exists, moment, jnp.inf)
         total, excess_moment = self._start ** int(k) + 0 * law.shape * law.scale, 1.0
         for order in range(1, int(k) + 1):
             excess_moment *= order * law.scale / (1 - order * law.shape)
             total += math.comb(int(k), order) * self._start ** (int(k) - order) * excess_moment
         return jnp.where(exists, total, jnp.inf)
+
+    def _shifted_moment(self, k: float) -> Array:
+        """E[X ** k] above a positive threshold, by the trapezoid rule over the log of the cumulative hazard."""
+        start = jnp.where(self._start == 0, self.scale, self._start)
+        shape, log_scale, log_start = (
+            jnp.asarray(v)[..., None] for v in (self.shape, jnp.log(self.scale), jnp.log(start))
+        )
+        first = jnp.minimum(log_start - log_scale, 0) - 40
+        last = jnp.log((50 + 3 * abs(k)) / (1 - max(k, 0) * jnp.maximum(shape, 0)))
+        log_hazard = first + (last - first) * np.linspace(0, 1, 1024)
+        hazard = jnp.exp(log_hazard)
+        # All in logs, since a moment that barely exists comes from amounts that overflow.
+        growth = shape * hazard
+        log_stretch = jnp.where(growth > 0, growth, 0) + jnp.log(expm1_ratio(jnp.where(growth > 0, -growth, growth)))
+        log_x = logaddexp(log_start, log_scale + log_hazard + log_stretch)
+        return jnp.exp(logsumexp(k * log_x + log_hazard - hazard) - logsumexp(log_hazard - hazard))
 
     def _excess_moment(self, k: float) -> Array:
         """E[(X - threshold) ** k] for fractional k, as a beta function."""

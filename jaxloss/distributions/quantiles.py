@@ -22,9 +22,12 @@ def _bracketed_newton(excess_and_slope: Callable[[Array], tuple[Array, Array]], 
     def step(state: Any) -> Any:
         y, low, high, last_move, done, count = state
         excess, slope = excess_and_slope(y)
-        low, high = jnp.where(excess < 0, y, low), jnp.where(excess < 0, high, y)
+        # In a gap of the support every amount may be a root, and the quantile is the lowest.
+        level = jnp.abs(excess) < 64 * tolerance
+        short = (excess < 0) & ~(level & (slope == 0))
+        low, high = jnp.where(short, y, low), jnp.where(short, high, y)
         newton = -excess / slope
-        settled = (jnp.abs(excess) < 64 * tolerance) | (high - low <= tolerance * (1 + jnp.abs(y)))
+        settled = (level & (slope != 0)) | (high - low <= tolerance * (1 + jnp.abs(y)))
         settled |= (jnp.abs(newton) <= tolerance * jnp.abs(y)) & (jnp.abs(excess) < 1e-3)
         trusted = (y + newton >= low) & (y + newton <= high) & (jnp.abs(newton) <= jnp.abs(last_move) / 2)
         # Far from either end of the bracket, stride outward rather than jump to its middle.

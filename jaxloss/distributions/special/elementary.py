@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 LOG_2PI = math.log(2 * math.pi)
@@ -15,6 +16,11 @@ LOG_HALF = math.log(0.5)
 def tiny(like: Any) -> float:
     """A positive number just clear of underflow in this precision."""
     return float(jnp.finfo(jnp.result_type(like, float)).tiny) * 16
+
+
+def constant(values: np.ndarray) -> np.ndarray:
+    """A copy in the current precision. JAX remembers the first precision in which it met a shared NumPy array."""
+    return values.astype(jnp.result_type(float))
 
 
 def horner(x: Array, coefficients: Sequence[float]) -> Array:
@@ -125,9 +131,9 @@ def expm1_ratio(t: Array) -> Array:
     return jnp.where(near, series, jnp.expm1(away) / away)
 
 
-def log1p_ratio(w: Array) -> Array:
-    """log(1 + w) / w, smooth through zero."""
+def log1p_over(c: Array, x: Array) -> Array:
+    """log(1 + c x) / c, smooth through c = 0."""
+    w = c * x
     near = jnp.abs(w) < 0.02
-    series = horner(jnp.where(near, -w, 0), [1 / k for k in range(1, 12)])
-    away = jnp.where(near, 1, w)
-    return jnp.where(near, series, jnp.log1p(away) / away)
+    series = x * horner(jnp.where(near, -w, 0), [1 / k for k in range(1, 12)])
+    return jnp.where(near, series, jnp.log1p(w) / jnp.where(near, 1, c))

@@ -14,9 +14,12 @@ import numpy as np
 from jax import Array
 from jax.lax import stop_gradient
 
-from jaxloss.distributions.special.elementary import LOG_2PI, capped_exp, complete_tails, expm1mx, horner
+from jaxloss.distributions.special.elementary import LOG_2PI, capped_exp, complete_tails, constant, expm1mx, horner
 
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+# Riemann's zeta function at 2, 3, ..., each to the digits that its term needs.
+_ZETA = [1.6449340668482264, 1.2020569031595942, 1.0823232337111381, 1.03692775514337, 1.0173430619844492]
+_ZETA += [1.0083492773819, 1.004077356198, 1.00200839283, 1.000994575, 1.0004942, 1.000246]
 _SHIFT = 10
 _SERIES_BELOW = 2.0
 _ORDERS = np.arange(1.0, 24.0)
@@ -83,9 +86,8 @@ def digamma(a: Array) -> Array:
 
 def _log_gamma_1p(a: Array) -> Array:
     """lgamma(1 + a), accurate relative to a as a goes to zero."""
-    near = a < 0.01
-    zeta = [1.6449340668482264, 1.2020569031595942, 1.0823232337111381, 1.03692775514337, 1.0173430619844492, 1.0083493]
-    taylor = [0.0, -float(np.euler_gamma)] + [(-1) ** k * value / k for k, value in enumerate(zeta, start=2)]
+    near = a < 0.05
+    taylor = [0.0, -float(np.euler_gamma)] + [(-1) ** k * value / k for k, value in enumerate(_ZETA, start=2)]
     return jnp.where(near, horner(jnp.where(near, a, 0), taylor), log_gamma(a) + jnp.log(a))
 
 
@@ -97,7 +99,8 @@ def log_gamma_density(a: Array, log_z: Array) -> Array:
 
 def _log_lower_series(a: Array, log_z: Array) -> Array:
     """Every term is of order a, so the complement stays accurate for a tiny shape."""
-    terms = _SERIES * jnp.exp(log_z[..., None] * _ORDERS) / (a[..., None] + _ORDERS)
+    orders = constant(_ORDERS)
+    terms = constant(_SERIES) * jnp.exp(log_z[..., None] * orders) / (a[..., None] + orders)
     return a * log_z - _log_gamma_1p(a) + jnp.log1p(a * terms.sum(-1))
 
 
