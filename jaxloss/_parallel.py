@@ -42,6 +42,26 @@ def in_threads(job: Callable[[Item], Result], items: Iterable[Item], workers: in
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+# On a CPU these halve both the compiling and the running of our many small kernels. Not every XLA knows them all.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_prefer_vector_width": 512,
+}
+
+
+def _compile(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
+    options = dict(_CPU_OPTIONS) if jax.default_backend() == "cpu" else {}
+    while True:
+        try:
+            return lowered.compile(options)
+        except jax.errors.JaxRuntimeError as error:
+            if not (refused := [name for name in options if name in str(error)]):
+                raise
+            del options[refused[0]]
+            _CPU_OPTIONS.pop(refused[0], None)
+
+
 class Program:
     """A function compiled in float64 for each value of its first argument and each shape of the others."""
 
@@ -56,5 +76,5 @@ class Program:
             key = (static, structure, tuple(map(jax.typeof, leaves)))
             with self._locks[key]:
                 if key not in self._compiled:
-                    self._compiled[key] = self.jitted.lower(static, *arguments).compile()
+                    self._compiled[key] = _compile(self.jitted.lower(static, *arguments))
             return self._compiled[key](*arguments)

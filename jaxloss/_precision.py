@@ -19,6 +19,11 @@ def to_numpy(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: np.array(leaf)[()], tree)
 
 
+def namespace(*values: Any) -> Any:
+    """jax.numpy if any value is a JAX array, otherwise NumPy: for formulas that serve the host and compiled code."""
+    return jnp if any(isinstance(value, jax.Array) for value in values) else np
+
+
 def is_traced(*trees: Any) -> bool:
     """Whether any leaf is being traced by a JAX transformation."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxloss._precision import is_traced
+from jaxloss._precision import is_traced, namespace
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.base import Distribution, common_shape, replace
 from jaxloss.distributions.family import Family, as_parameter, show
@@ -92,25 +92,21 @@ class Blend(Distribution):
         return jnp.where(present, low, jnp.inf).min(-1), jnp.where(present, high, -jnp.inf).max(-1)
 
 
-def _numpy_for(*values: Any) -> Any:
-    return jnp if any(isinstance(value, jax.Array) for value in values) else np
-
-
 def stack_last(*values: Any) -> Any:
     """Broadcast the values and stack them along a new last axis. NumPy in, NumPy out."""
-    xp = _numpy_for(*values)
+    xp = namespace(*values)
     return xp.stack(xp.broadcast_arrays(*values), axis=-1)
 
 
 def log_weights(weight: Any) -> Any:
     """The logs of weights that may be unset or zero."""
     with np.errstate(divide="ignore"):
-        return None if weight is None else _numpy_for(weight).log(weight)
+        return None if weight is None else namespace(weight).log(weight)
 
 
 def normalised(log_weight: Any) -> Any:
     """Weights that sum to one along the last axis, from the logs of any multiples of them."""
-    weight = _numpy_for(log_weight).exp(log_weight - log_weight.max(-1, keepdims=True))
+    weight = namespace(log_weight).exp(log_weight - log_weight.max(-1, keepdims=True))
     return weight / weight.sum(-1, keepdims=True)
 
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxloss._precision import namespace
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.family import Family, Kind, parameter
 from jaxloss.distributions.special import normal
@@ -46,8 +47,9 @@ class _Gaussian(Family):
 
     def _maximise_expected(self, score: Mapping[str, Array], free: Mapping[str, Array]) -> dict[str, Array]:
         # The scores are E[z] / sigma and E[z^2] - 1.
-        mean = jnp.where(free["mu"], score["mu"] * self.sigma, 0)
-        return {"mu": self.sigma * mean, "sigma": jnp.log(jnp.maximum(1 + score["sigma"] - mean**2, 1e-300)) / 2}
+        xp = namespace(self.sigma)
+        mean = xp.where(free["mu"], score["mu"] * self.sigma, 0)
+        return {"mu": self.sigma * mean, "sigma": xp.log(xp.maximum(1 + score["sigma"] - mean**2, 1e-300)) / 2}
 
 
 class Normal(_Gaussian):

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxloss._precision import namespace
 from jaxloss.distributions.family import Kind, parameter
 from jaxloss.distributions.power import PowerFamily
 from jaxloss.distributions.special.elementary import capped_exp, log1mexp_exp, log_hazard
@@ -44,8 +45,8 @@ class _UnitPower(_ExponentialPower):
 
     def _maximise_expected(self, score: Mapping[str, Array], free: Mapping[str, Array]) -> dict[str, Array]:
         # The score is E[W] - 1, up to its sign.
-        sign = self._signed_power
-        return {"scale": sign * jnp.log(jnp.maximum(1 + sign * score["scale"], 1e-300))}
+        sign, xp = self._signed_power, namespace(self.scale)
+        return {"scale": sign * xp.log(xp.maximum(1 + sign * score["scale"], 1e-300))}
 
 
 class _FreePower(_ExponentialPower):

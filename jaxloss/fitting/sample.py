@@ -12,7 +12,7 @@ from jaxloss.likelihood.rows import Rows, pack
 from jaxloss.likelihood.terms import Spans, Terms, coarsen, merge
 
 # Up to this many rows, coarse rows are padded to the shape of the full ones and so share their program.
-_SHARED_SHAPE_ROWS = 100_000
+_SHARED_SHAPE_ROWS = 300_000
 
 
 class Sketch:

@@ -7,14 +7,15 @@ import numpy as np
 from jaxloss.distributions.family import Kind
 from jaxloss.fitting import checks, starts
 from jaxloss.fitting.closed_forms import closed_form
-from jaxloss.fitting.setup import Setup, Solved, Starts, join
+from jaxloss.fitting.setup import LARGE, Setup, Solved, Starts
+from jaxloss.solvers.runner import join
 from jaxloss.solvers.ascent import Options, Status
 
 EM_STEPS = 8
 POLISH = Options()
 EXPLORE = Options(em_steps=EM_STEPS, max_steps=120, decrement=1e-7)
 # A component holding no more claims than this describes those claims, not a subpopulation.
-FEWEST_CLAIMS = 2.5
+FEWEST_CLAIMS = 2.8
 # So does a very narrow one with a few more: any sample has such chance clusters.
 _CLUSTER_CLAIMS, _CLUSTER_SPREAD = 12, 0.02
 _SAME_LOGLIK = 1e-4
@@ -76,7 +77,7 @@ def best_of(setup: Setup, solved: Solved) -> Solved:
 def _polish(setup: Setup, explored: Solved) -> tuple[Solved, np.ndarray]:
     """Take the leading optima to full accuracy on all rows. The others are dropped only if those are sound."""
     order, reached = distinct_best(setup, explored)
-    large = setup.sample.terms.size > 20_000
+    large = setup.sample.terms.size > LARGE
     batch = 2 if large else 8
     polished = []
     for first in range(0, min(len(order), 3 * batch), batch):
@@ -97,7 +98,7 @@ def _single(setup: Setup) -> tuple[Solved, np.ndarray]:
         return setup.solve(setup.starts(np.ones((1, 1)), setup.tabulate([estimate], 1)), POLISH), np.ones(1, int)
     variants = starts.single_starts(setup)
     options = EXPLORE._replace(em_steps=0, radius=1.0)
-    if setup.free.sum() <= 2 and setup.sample.terms.size > 20_000:
+    if setup.free.sum() <= 2 and setup.sample.terms.size > LARGE:
         first = setup.solve(Starts(*(column[:1] for column in variants)), options, coarse=True)
         if first.solution.status[0] == Status.CONVERGED:
             return _polish(setup, first)

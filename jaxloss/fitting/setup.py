@@ -14,13 +14,13 @@ from jaxloss.distributions.mixture import normalised
 from jaxloss.fitting.sample import Sample
 from jaxloss.likelihood.layout import Layout, component, held_name, log_shares, smooth_names, sticks_of
 from jaxloss.likelihood.rows import WHOLE_LINE, Rows
-from jaxloss.solvers.ascent import Ascent, Options, Problem, Region, Shared, Solution
-from jaxloss.solvers.runner import Runner
+from jaxloss.solvers.ascent import Ascent, Options, Problem, Region, Settings, Solution
+from jaxloss.solvers.runner import CAPACITY, Runner, take
 
 # A component narrower than this share of the claims' own spread is a spike.
 SPREAD_FLOOR = 1e-3
-_LANES = 4
-_CAPACITY = 64
+# Above this many rows, a pass over them costs far more than the arithmetic between passes.
+LARGE = 20_000
 # Beyond this a scale's square overflows inside a second derivative.
 _LARGEST_LOG_SCALE = 340.0
 
@@ -41,16 +41,11 @@ class Solved(NamedTuple):
     cut: np.ndarray
 
     def take(self, index: Any) -> "Solved":
-        return jax.tree.map(lambda leaf: leaf[index], self)
+        return take(self, index)
 
     @property
     def starts(self) -> Starts:
         return Starts(np.atleast_2d(self.solution.point), np.atleast_2d(self.held), np.atleast_1d(self.cut))
-
-
-def join(*batches: Any) -> Any:
-    """Concatenate batches of starts or of solves."""
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *batches)
 
 
 def _coordinate(family: type[Family], name: str, value: Any) -> Any:
@@ -126,17 +121,22 @@ class Setup:
     def rows(self, coarse: bool = False) -> Rows:
         return self.sample.rows(self.reference, self.layout.spliced, coarse)
 
-    def shared(self, rows: Rows, options: Options) -> Shared:
-        numbers = Options(*(np.float64(option) for option in options))
-        return Shared(rows, self.region, numbers)
+    @property
+    def runner(self) -> Runner:
+        return Runner(Ascent(self.layout), None if jax.default_backend() == "cpu" else CAPACITY)
+
+    def settings(self, options: Options) -> Settings:
+        return Settings(self.region, Options(*(np.float64(option) for option in options)))
+
+    def problems(self, starts: Starts, rows: Rows) -> Problem:
+        count = len(starts.cut)
+        free, first = np.broadcast_to(self.free, starts.point.shape), np.zeros((count, 2), np.int32)
+        return Problem(starts.point, free, starts.held, starts.cut, first, np.full(count, float(rows.log_jacobian)))
 
     def solve(self, starts: Starts, options: Options, coarse: bool = False) -> Solved:
         """Climb from every start."""
-        rows = self.rows(coarse)
-        small = all(chunks is None or chunks.count.size <= 4096 for chunks in rows[:2])
-        runner = Runner(Ascent(self.layout), _LANES if small and self.layout.count > 1 else 1, _CAPACITY)
-        free = np.broadcast_to(self.free, starts.point.shape)
-        solution = runner.run(self.shared(rows, options), Problem(starts.point, free, starts.held, starts.cut))
+        rows, large = self.rows(coarse), not coarse and self.sample.terms.size > LARGE
+        solution = self.runner.run(rows, self.settings(options), self.problems(starts, rows), large)
         return Solved(solution, starts.held, starts.cut)
 
     def starts(self, shares: np.ndarray, table: np.ndarray, held: Any = None, cut: Any = None) -> Starts:

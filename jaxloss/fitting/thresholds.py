@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxloss.fitting.search import EXPLORE, POLISH, Search, best_of, distinct_best
-from jaxloss.fitting.setup import Setup, Solved, Starts, join
+from jaxloss.fitting.setup import Setup, Solved, Starts
+from jaxloss.solvers.runner import join
 
 _GRID = 96
 _LEADERS = 6

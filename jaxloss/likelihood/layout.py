@@ -10,11 +10,10 @@ import functools
 from dataclasses import dataclass
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
+from jaxloss._precision import namespace
 from jaxloss.distributions.family import Family, Kind
-from jaxloss.distributions.special.elementary import softplus
 
 # The coordinate of a component that only pads a program's shape.
 ABSENT = -1e30
@@ -72,6 +71,14 @@ class Layout:
         return self.basis.argmax(0)
 
     @functools.cached_property
+    def _entries(self) -> np.ndarray:
+        return self.basis.argmax(1)
+
+    @functools.cached_property
+    def _filled(self) -> np.ndarray:
+        return self.basis.any(1)
+
+    @functools.cached_property
     def kinds(self) -> np.ndarray:
         """The table of `Kind`s, with None for shares and unused cells."""
         kinds = np.full((self.count, self.width + 1), None, dtype=object)
@@ -85,7 +92,7 @@ class Layout:
 
     def table(self, vector: Any) -> Any:
         """Spread a vector, or a batch of them, over the table."""
-        cells = vector[..., self.basis.argmax(1)] * self.basis.any(1)
+        cells = vector[..., self._entries] * self._filled
         return cells.reshape(*vector.shape[:-1], self.count, self.width + 1)
 
     def vector(self, table: Any) -> Any:
@@ -97,8 +104,7 @@ def component(family: type[Family], coordinates: Any, held: Any) -> Family:
     values = {}
     for j, name in enumerate(smooth_names(family)):
         value = coordinates[j]
-        exp: Any = np.exp if isinstance(value, np.ndarray | np.generic) else jnp.exp
-        values[name] = exp(value) if family._kinds[name].in_logs else value
+        values[name] = namespace(value).exp(value) if family._kinds[name].in_logs else value
     if name_held := held_name(family):
         values[name_held] = held
     return family._of(**values)
@@ -107,14 +113,13 @@ def component(family: type[Family], coordinates: Any, held: Any) -> Family:
 def log_shares(sticks: Any) -> Any:
     """Each component takes a fraction sigmoid(stick) of what those before it left; the last takes the rest."""
     count = sticks.shape[-1]
-    smooth: Any = functools.partial(np.logaddexp, 0) if isinstance(sticks, np.ndarray) else softplus
-    passed = (smooth(sticks)[..., None, :] * np.tri(count, k=-1)).sum(-1)
-    return -smooth(-sticks) * (np.arange(count) < count - 1) - passed
+    xp = namespace(sticks)
+    return -xp.logaddexp(0, -sticks) * (np.arange(count) < count - 1) - xp.logaddexp(0, sticks) @ np.tri(count, k=-1).T
 
 
 def sticks_of(shares: Any) -> Any:
     """The inverse of `log_shares`, from shares that need not sum to one."""
-    xp: Any = np if isinstance(shares, np.ndarray) else jnp
+    xp = namespace(shares)
     count = shares.shape[-1]
-    later = (shares[..., None, :] * np.tri(count, k=-1).T).sum(-1)
+    later = shares @ np.tri(count, k=-1)
     return xp.where(shares > 0, xp.log(xp.maximum(shares, 1e-300) / xp.maximum(later, 1e-300)), ABSENT)

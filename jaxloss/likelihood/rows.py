@@ -11,10 +11,10 @@ from jaxloss.distributions.amount import Amount
 from jaxloss.likelihood.terms import UNLABELLED, Spans, Terms
 
 WHOLE_LINE = (-np.inf, np.inf)
-_SMALL_CAPACITY = 32
-_POINT_CHUNKS = (128,)
-_INTERVAL_CHUNKS = (8, 128)
-_LARGE_CHUNK = 1024
+# (capacity, chunk) for points and for intervals; larger sets double the capacity of the last.
+_POINT_SHAPES = ((384, 384),)
+_INTERVAL_SHAPES = ((1024, 16), (384, 384))
+_MOST_SMALL_CHUNKS = 32
 
 
 class Chunks(NamedTuple):
@@ -36,14 +36,14 @@ class Rows(NamedTuple):
     log_jacobian: Any  # adding this gives the log-likelihood of the log amounts, which has no unit
 
 
-def _shape(rows: int, small_chunks: tuple[int, ...], reserved: int) -> tuple[int, int]:
-    for chunk in small_chunks:
-        if rows <= _SMALL_CAPACITY * (chunk - reserved):
-            return _SMALL_CAPACITY, chunk
-    capacity = 128
-    while capacity * (_LARGE_CHUNK - reserved) < rows:
+def _shape(rows: int, shapes: tuple[tuple[int, int], ...], reserved: int) -> tuple[int, int]:
+    for capacity, chunk in shapes[:-1]:
+        if rows <= _MOST_SMALL_CHUNKS * (chunk - reserved):
+            return capacity, chunk
+    capacity, chunk = shapes[-1]
+    while capacity * (chunk - reserved) < rows:
         capacity *= 2
-    return capacity, _LARGE_CHUNK
+    return capacity, chunk
 
 
 def _chunks(
@@ -84,14 +84,14 @@ def pack(
     used = np.zeros(2, np.int32)
     log_jacobian = np.float64(0)
     if len(terms.points.count):
-        fresh = _shape(len(terms.points.count), _POINT_CHUNKS, 0)
+        fresh = _shape(len(terms.points.count), _POINT_SHAPES, 0)
         shape = like.points.count.shape if like and like.points else fresh
         points, used[0] = _chunks(terms.points, shape, None, closed=False, labelled=labelled)
         log_jacobian = np.sum(
             points.count[: used[0]] * points.lower.log[: used[0]], where=points.lower.x[: used[0]] > 0
         )
     if len(spans.count) or spliced:
-        shape = like.intervals.count.shape if like and like.intervals else _shape(len(spans.count), _INTERVAL_CHUNKS, 1)
+        shape = like.intervals.count.shape if like and like.intervals else _shape(len(spans.count), _INTERVAL_SHAPES, 1)
         closed = spliced or bool((spans.upper < np.inf).any())
         intervals, used[1] = _chunks(spans, shape, reference, closed=closed, labelled=labelled)
     return Rows(points, intervals, used, np.log(typical), log_jacobian)

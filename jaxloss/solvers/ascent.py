@@ -8,15 +8,16 @@ import enum
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
+from jaxloss._precision import namespace
 from jaxloss.likelihood.expansion import Expansion, expand
-from jaxloss.likelihood.layout import Layout
+from jaxloss.likelihood.layout import Layout, log_shares
 from jaxloss.likelihood.rows import Rows
-from jaxloss.solvers.em import m_step
-from jaxloss.solvers.newton import next_radius, propose
+from jaxloss.likelihood.sums import Query, row_sums
+from jaxloss.solvers.em import has_closed_m_step, m_step
+from jaxloss.solvers.newton import Proposal, next_radius, propose
+from jaxloss.solvers.runner import choose
 
 # A component this unlikely to be recorded has run off, and the others' ground-up weights would soon underflow.
 LOG_REFERENCE_FLOOR = -250.0
@@ -36,7 +37,7 @@ class Status(enum.IntEnum):
 
 
 class Options(NamedTuple):
-    """Traced, so that changing one compiles nothing."""
+    """These are data, so changing one compiles nothing."""
 
     em_steps: Any = 0
     max_steps: Any = 400
@@ -55,8 +56,7 @@ class Region(NamedTuple):
     log_spread_floor: Any  # by component
 
 
-class Shared(NamedTuple):
-    rows: Rows
+class Settings(NamedTuple):
     region: Region
     options: Options
 
@@ -66,7 +66,8 @@ class Problem(NamedTuple):
     free: Any
     held: Any
     cut: Any
-    rows: Any = None  # this problem's own (points, intervals, log_jacobian), in place of the shared ones
+    first: Any  # its first chunk of points and of intervals
+    log_jacobian: Any
 
 
 class State(NamedTuple):
@@ -95,72 +96,79 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True)
 class Ascent:
-    """The solver for one layout."""
+    """The solver for one layout. Every array has a first axis over problems, and may be NumPy or JAX."""
 
     layout: Layout
 
-    def init(self, shared: Shared, problem: Problem) -> State:
-        size, count = len(self.layout.cells), self.layout.count
-        vector, matrix, each = jnp.zeros(size), jnp.zeros((size, size)), jnp.zeros(count)
-        zero, infinity = jnp.float64(0), jnp.float64(jnp.inf)
-        slope = jnp.zeros((self.layout.width, count))
-        at = Expansion(-infinity, vector, matrix, matrix, vector, each, each, each, each, slope)
-        return State(problem.start, at, problem.start, zero, zero, zero, infinity, jnp.int32(-1), jnp.int32(0))
+    def init(self, problems: Problem) -> State:
+        xp, (count, size) = namespace(problems.start), problems.start.shape
+        zero, vector, matrix = xp.zeros(count), xp.zeros((count, size)), xp.zeros((count, size, size))
+        each, slope = xp.zeros((count, self.layout.count)), xp.zeros((count, self.layout.width, self.layout.count))
+        at = Expansion(zero - np.inf, vector, matrix, matrix, vector, each, each, each, each, slope)
+        running = xp.zeros(count, np.int32)
+        return State(problems.start, at, problems.start, zero, zero, zero, zero + np.inf, running - 1, running)
 
-    def step(self, shared: Shared, problem: Problem, state: State) -> State:
-        layout, (rows, region, options) = self.layout, shared
-        if problem.rows is not None:
-            rows = rows._replace(points=problem.rows[0], intervals=problem.rows[1], log_jacobian=problem.rows[2])
-        tried = expand(layout, rows, state.trial, problem.held, problem.cut)
-        claims = tried.observed.sum()
+    def query(self, problems: Problem, state: State) -> Query:
+        table = self.layout.table(state.trial)
+        return Query(log_shares(table[..., 0]), table[..., 1:].mT, problems.held, problems.cut, problems.first)
+
+    def evaluate(self, rows: Rows, query: Query) -> Any:
+        return row_sums(self.layout, rows, query)
+
+    def step(self, settings: Settings, problems: Problem, state: State, answer: Any) -> State:
+        layout, (region, options), xp = self.layout, settings, namespace(state.point)
+        tried = expand(layout, state.trial, *answer)
         gain = tried.value - state.at.value
-        rounding = 2e-14 * (jnp.abs(tried.value) + claims)
-        usable = jnp.isfinite(tried.value + tried.hessian.sum() + tried.gradient.sum() + tried.surrogate.sum())
-        accepted = usable & (gain >= -rounding) & (tried.log_reference.min() > 2.5 * LOG_REFERENCE_FLOOR)
-        point, at = jax.tree.map(
-            lambda new, old: jnp.where(accepted, new, old), (state.trial, tried), (state.point, state.at)
-        )
+        rounding = 2e-14 * (xp.abs(tried.value) + tried.observed.sum(1))
+        usable = xp.isfinite(tried.value + tried.gradient.sum(1) + (tried.hessian + tried.surrogate).sum((1, 2)))
+        accepted = usable & (gain >= -rounding) & (tried.log_reference.min(1) > 2.5 * LOG_REFERENCE_FLOOR)
+        point, at = choose(accepted, (state.trial, tried), (state.point, state.at))
         steps = state.steps + 1
         radius = next_radius(state.radius, state.length, gain + rounding, state.predicted, accepted)
         afresh = (steps == 0) | (steps == options.em_steps)
-        radius = jnp.where(afresh, options.radius * jnp.sqrt(at.observed.sum()), radius)
+        radius = xp.where(afresh, options.radius * xp.sqrt(at.observed.sum(1)), radius)
 
         spike = at.log_spread < region.log_spread_floor
-        frozen = layout.vector(spike[:, None] & (np.arange(layout.width + 1) > 0))
+        frozen = layout.vector(spike[..., None] & (np.arange(layout.width + 1) > 0))
         blocked = ((point <= region.low) & (at.gradient <= 0)) | ((point >= region.high) & (at.gradient >= 0))
-        free = problem.free & ~frozen & ~blocked
+        free = problems.free & ~frozen & ~blocked
         in_em = steps < options.em_steps
-        by_newton = free & ~(in_em & self._has_closed_m_step)
-        reach = region.reach + jnp.abs(point - region.centre) / 2
-        proposal = propose(at.gradient, jnp.where(in_em, at.surrogate, at.hessian), at.metric, by_newton, radius, reach)
-        move = jnp.where(in_em, m_step(layout, point, problem.held, free, at, proposal.move), proposal.move)
-        trial = jnp.where(free, jnp.clip(point + move, region.low, region.high), point)
+        proposal = self._propose(region, point, problems.held, at, free, radius, in_em)
+        trial = xp.where(free, xp.clip(point + proposal.move, region.low, region.high), point)
 
         regular = proposal.concave & (proposal.distance < _SHORT_STEP)
         # A decrement that was small and has stopped falling is at the floor that rounding sets.
         at_floor = (state.decrement < _NEAR_DECREMENT) & (proposal.decrement > state.decrement / 4)
         converged = regular & ((proposal.decrement < options.decrement) | at_floor)
         flat = (~regular & (proposal.decrement < _FLAT_DECREMENT)) | (radius < 1e-9)
-        change = jnp.abs(gain) / jnp.abs(state.at.value + rows.log_jacobian)
-        by_rule = accepted & (steps > 0) & (change < options.relative_change)
-        converged = jnp.where(in_em, by_rule, converged)
-        run_off = at.log_reference.min() < LOG_REFERENCE_FLOOR
-        ended = converged | (flat & ~in_em) | run_off
-        status = jnp.where(converged & ~(blocked & problem.free).any(), Status.CONVERGED, Status.FLAT)
-        status = jnp.where(ended, status, jnp.where(steps >= options.max_steps, Status.STEP_LIMIT, Status.RUNNING))
-        status = jnp.where((status != Status.RUNNING) & spike.any(), Status.COLLAPSED, status)
-        status = jnp.where(at.value == -jnp.inf, Status.IMPOSSIBLE, status)
-        decrement = jnp.where(in_em, jnp.inf, proposal.decrement)
-        return State(
-            point, at, trial, radius, proposal.length, proposal.gain, decrement, steps, status.astype(jnp.int32)
+        change = xp.abs(gain) / xp.abs(state.at.value + problems.log_jacobian)
+        converged = xp.where(in_em, accepted & (steps > 0) & (change < options.relative_change), converged)
+        ended = converged | (flat & ~in_em) | (at.log_reference.min(1) < LOG_REFERENCE_FLOOR)
+        status = xp.where(converged & ~(blocked & problems.free).any(1), Status.CONVERGED, Status.FLAT)
+        status = xp.where(ended, status, xp.where(steps >= options.max_steps, Status.STEP_LIMIT, Status.RUNNING))
+        status = xp.where((status != Status.RUNNING) & spike.any(1), Status.COLLAPSED, status)
+        status = xp.where(at.value == -np.inf, Status.IMPOSSIBLE, status).astype(np.int32)
+        decrement = xp.where(in_em, np.inf, proposal.decrement)
+        return State(point, at, trial, radius, proposal.length, proposal.gain, decrement, steps, status)
+
+    def _propose(
+        self, region: Region, point: Any, held: Any, at: Expansion, free: Any, radius: Any, in_em: Any
+    ) -> Proposal:
+        """An M-step where `in_em`, and otherwise a Newton step on the likelihood itself."""
+        xp, reach = namespace(point), region.reach + abs(point - region.centre) / 2
+        # On the host, work that no problem needs can be skipped.
+        if xp is np and not in_em.any():
+            return propose(at.gradient, at.hessian, at.metric, free, radius, reach)
+        closed = in_em[:, None] & has_closed_m_step(self.layout)
+        exact_move = m_step(self.layout, point, held, free, at)
+        if xp is np and closed.all():
+            return Proposal(exact_move, radius, 0 * radius, radius, radius, ~in_em)
+        proposal = propose(
+            at.gradient, choose(in_em, at.surrogate, at.hessian), at.metric, free & ~closed, radius, reach
         )
+        return proposal._replace(move=xp.where(closed, exact_move, proposal.move))
 
     def result(self, state: State) -> Solution:
         at = state.at
         by_component = (at.observed, at.log_spread, at.log_reference, at.reference_slope)
         return Solution(state.point, at.value, at.hessian, *by_component, state.steps, state.status)
-
-    @property
-    def _has_closed_m_step(self) -> np.ndarray:
-        closed = np.array([family._closed_m_step for family in self.layout.families])
-        return self.layout.vector(closed[:, None] | (np.arange(self.layout.width + 1) == 0))

@@ -1,8 +1,10 @@
-"""The M-step."""
+"""The M-step. The first axis runs over problems."""
 
-import jax.numpy as jnp
-from jax import Array
+from typing import Any
 
+import numpy as np
+
+from jaxloss._precision import namespace
 from jaxloss.likelihood.expansion import Expansion
 from jaxloss.likelihood.layout import Layout, component, smooth_names, sticks_of
 
@@ -10,27 +12,33 @@ from jaxloss.likelihood.layout import Layout, component, smooth_names, sticks_of
 _LARGEST_LOG_MOVE = 6.0
 
 
-def m_step(layout: Layout, point: Array, held: Array, free: Array, at: Expansion, newton_move: Array) -> Array:
-    """The move that maximises EM's objective Q.
+def has_closed_m_step(layout: Layout) -> np.ndarray:
+    """Which entries of the solver's vector `m_step` moves."""
+    closed = np.array([family._closed_m_step for family in layout.families])
+    return layout.vector(closed[:, None] | (np.arange(layout.width + 1) == 0))
 
-    Shares, and families with sufficient statistics, have closed forms: by Fisher's identity the likelihood's gradient
-    is the expected complete-data score, censored and unreported losses included. Other families take `newton_move`,
-    one safeguarded Newton step on Q.
+
+def m_step(layout: Layout, point: Any, held: Any, free: Any, at: Expansion) -> Any:
+    """The move that maximises EM's objective Q in the shares, and in families that have sufficient statistics.
+
+    By Fisher's identity the likelihood's gradient is the expected complete-data score, censored and unreported losses
+    included. Other families are left at zero: they take one safeguarded Newton step on Q.
     """
-    table, gradient, move = layout.table(point), layout.table(at.gradient), layout.table(newton_move)
-    is_free = layout.table(free) > 0
-    losses = at.complete * jnp.exp(-at.log_reference)
+    xp = namespace(point)
+    table, gradient, is_free = (xp.moveaxis(layout.table(vector), -1, 0) for vector in (point, at.gradient, free))
+    losses = xp.maximum(at.complete * xp.exp(-at.log_reference), 1e-300)
+    runs = []
     for family, run in layout.groups:
-        if not family._closed_m_step:
-            continue
-        columns = dict(enumerate(smooth_names(family), start=1))
-        steps = component(family, table[run, 1:].T, held[run])._maximise_expected(
-            {name: gradient[run, j] / jnp.maximum(losses[run], 1e-300) for j, name in columns.items()},
-            {name: is_free[run, j] for j, name in columns.items()},
-        )
-        for j, name in columns.items():
-            limit = _LARGEST_LOG_MOVE if family._kinds[name].in_logs else jnp.inf
-            move = move.at[run, j].set(jnp.clip(steps[name], -limit, limit))
-    if layout.count > 1:
-        move = move.at[:, 0].set(sticks_of(jnp.maximum(at.complete, 1e-200)) - table[:, 0])
-    return jnp.where(free, layout.vector(move), 0)
+        moves = [xp.zeros_like(losses[:, run])] * layout.width
+        if family._closed_m_step:
+            columns = dict(enumerate(smooth_names(family), start=1))
+            steps = component(family, table[1:, :, run], held[:, run])._maximise_expected(
+                {name: gradient[j, :, run] / losses[:, run] for j, name in columns.items()},
+                {name: is_free[j, :, run] for j, name in columns.items()},
+            )
+            for j, name in columns.items():
+                limit = _LARGEST_LOG_MOVE if family._kinds[name].in_logs else np.inf
+                moves[j - 1] = xp.clip(steps[name], -limit, limit)
+        runs.append(xp.stack(moves, axis=-1))
+    sticks = sticks_of(xp.maximum(at.complete, 1e-200)) - table[0]
+    return xp.where(free, layout.vector(xp.concatenate([sticks[..., None], xp.concatenate(runs, axis=1)], axis=-1)), 0)

@@ -1,9 +1,12 @@
 """The one batch runner, for restarts, replicates and candidates alike.
 
-A `vmap` over whole solves makes every problem wait for the slowest. Here a fixed set of lanes steps together, and a
-lane that finishes takes the next problem. Batches of problems go to threads, so that every core works.
+A `vmap` over whole solves makes every problem wait for the slowest. Here problems retire as they finish. A solver has
+two halves: `evaluate`, the compiled pass over the rows, and the small-matrix arithmetic around it, written once for
+NumPy and JAX. On an accelerator both go into one compiled loop, whose lanes take the next problem as each finishes. On
+a CPU the arithmetic runs in NumPy between passes: it is as fast there, and compiling it would triple the first call.
 """
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -13,71 +16,161 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxloss._parallel import Program, cores, in_threads
+from jaxloss._precision import namespace
+
+CAPACITY = 128
+# Fewer problems than this are not worth a thread of their own, unless each is large.
+_LEAST_PER_THREAD = 12
 
 
 class Solver(Hashable, Protocol):
-    """An iteration. `shared` is common to all problems; a finished state must have a non-zero `status`."""
+    """An iteration over problems stacked along a first axis. A finished state has a non-zero `status`."""
 
-    def init(self, shared: Any, problem: Any) -> Any: ...
+    def init(self, problems: Any) -> Any: ...
 
-    def step(self, shared: Any, problem: Any, state: Any) -> Any: ...
+    def query(self, problems: Any, state: Any) -> Any: ...
+
+    def evaluate(self, rows: Any, query: Any) -> Any:
+        """The pass over the rows, for one problem."""
+
+    def step(self, settings: Any, problems: Any, state: Any, answer: Any) -> Any: ...
 
     def result(self, state: Any) -> Any: ...
 
 
+def take(tree: Any, index: Any) -> Any:
+    """Index every leaf along its first axis."""
+    return jax.tree.map(lambda leaf: leaf[index], tree)
+
+
+def join(*trees: Any) -> Any:
+    """Concatenate like trees along their first axis."""
+    return trees[0] if len(trees) == 1 else jax.tree.map(lambda *leaves: np.concatenate(leaves), *trees)
+
+
+def choose(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """`where` over trees, with one condition for each problem."""
+    xp = namespace(condition)
+    if xp is np and condition.all():
+        return chosen
+    return jax.tree.map(lambda a, b: xp.where(condition.reshape(-1, *(1,) * (a.ndim - 1)), a, b), chosen, otherwise)
+
+
+def _size(tree: Any) -> int:
+    return len(jax.tree.leaves(tree)[0])
+
+
+def _padded(tree: Any, capacity: int) -> Any:
+    def pad(leaf: np.ndarray) -> np.ndarray:
+        block = np.empty((capacity, *leaf.shape[1:]), leaf.dtype)
+        block[: len(leaf)], block[len(leaf) :] = leaf, leaf[0]
+        return block
+
+    return jax.tree.map(pad, tree)
+
+
 @dataclass(frozen=True)
 class Runner:
-    """Runs a solver on up to `capacity` problems at a time, in `lanes` lanes."""
+    """Drives one solver. With `lanes`, the whole loop is compiled and vmapped over that many."""
 
     solver: Solver
-    lanes: int
-    capacity: int
+    lanes: int | None = None
+    capacity: int = CAPACITY
 
-    def run(self, shared: Any, problems: Any) -> Any:
-        """Solve problems stacked along a first axis, on every core. Returns their results, stacked, in NumPy."""
-        total = len(jax.tree.leaves(problems)[0])
-        workers = min(cores(), -(-total // self.lanes))
-        size = -(-total // (workers * -(-total // (workers * self.capacity))))
-        batches = [jax.tree.map(lambda leaf, i=i: leaf[i : i + size], problems) for i in range(0, total, size)]
-        results = list(in_threads(lambda batch: self.run_batch(shared, batch), batches, workers))
-        return results[0] if len(results) == 1 else jax.tree.map(lambda *parts: np.concatenate(parts), *results)
+    def run(self, rows: Any, settings: Any, problems: Any, large: bool = False) -> Any:
+        """Solve any number of problems on every core. Returns their results, stacked, in NumPy."""
+        total = _size(problems)
+        workers = max(1, min(cores(), total if large else total // _LEAST_PER_THREAD))
+        count = workers * -(-total // (workers * self.capacity))
+        # Dealing problems out in turn gives each batch its share of the slow ones.
+        hands = [np.arange(first, total, count) for first in range(count)]
+        results = in_threads(lambda hand: self.run_batch(rows, settings, take(problems, hand)), hands, workers)
+        return take(join(*results), np.argsort(np.concatenate(hands)))
 
-    def run_batch(self, shared: Any, problems: Any) -> Any:
+    def run_batch(self, rows: Any, settings: Any, problems: Any) -> Any:
         """Solve at most `capacity` problems on this thread."""
-        count = len(jax.tree.leaves(problems)[0])
-        padded = jax.tree.map(lambda leaf: np.resize(leaf, (self.capacity, *leaf.shape[1:])), problems)
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], drain(self, shared, padded, np.int32(count)))
+        count = _size(problems)
+        if self.lanes is not None:
+            results = drain(self, rows, settings, _padded(problems, self.capacity), np.int32(count))
+            return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], results)
+        state, running = self.solver.init(problems), np.arange(count)
+        finished, order = [], []
+        while len(running):
+            state = self.step(rows, settings, problems, state)
+            if (done := state.status != 0).any():
+                finished.append(take(self.solver.result(state), done))
+                order.append(running[done])
+                problems, state, running = take((problems, state, running), ~done)
+        return take(join(*finished), np.argsort(np.concatenate(order)))
+
+    def step(self, rows: Any, settings: Any, problems: Any, state: Any) -> Any:
+        """One step of each problem, from the host."""
+        count = _size(state)
+        with np.errstate(all="ignore"):
+            queries = _padded(self.solver.query(problems, state), self.capacity)
+            answers = evaluate_each(self.solver, rows, queries, np.int32(count))
+            return self.solver.step(settings, problems, state, answers.unpack(count))
 
 
-def _drain(runner: Runner, shared: Any, problems: Any, count: jax.Array) -> Any:
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Packed:
+    """A tree of answers as one row for each problem: a single buffer is quicker to fill and to fetch."""
+
+    rows: Any
+    structure: Any = jax.tree.static()
+    shapes: tuple[tuple[int, ...], ...] = jax.tree.static()
+
+    def unpack(self, count: int) -> Any:
+        rows, leaves, start = np.asarray(self.rows)[:count], [], 0
+        for shape in self.shapes:
+            end = start + math.prod(shape)
+            leaves.append(rows[:, start:end].reshape(count, *shape))
+            start = end
+        return jax.tree.unflatten(self.structure, leaves)
+
+
+def _evaluate_each(solver: Solver, rows: Any, queries: Any, count: jax.Array) -> _Packed:
+    @jax.jit
+    def answer(index: jax.Array) -> Any:
+        query = jax.tree.map(
+            lambda leaf: jax.lax.dynamic_index_in_dim(leaf, index, keepdims=False, allow_negative_indices=False),
+            queries,
+        )
+        return solver.evaluate(rows, query)
+
+    def fill(index: jax.Array, packed: jax.Array) -> jax.Array:
+        row = jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(answer(index))])
+        return jax.lax.dynamic_update_index_in_dim(packed, row, index, 0, allow_negative_indices=False)
+
+    leaves, structure = jax.tree.flatten(jax.eval_shape(answer, count))
+    blank = jnp.zeros((_size(queries), sum(leaf.size for leaf in leaves)))
+    return _Packed(jax.lax.fori_loop(jnp.int32(0), count, fill, blank), structure, tuple(leaf.shape for leaf in leaves))
+
+
+def _drain(runner: Runner, rows: Any, settings: Any, problems: Any, count: jax.Array) -> Any:
     solver = runner.solver
 
-    def in_lanes(function: Any, index: jax.Array, *states: Any) -> Any:
-        chosen = jax.tree.map(lambda leaf: leaf.at[index].get(mode="clip"), problems)
-        return jax.vmap(lambda *lane: function(shared, *lane))(chosen, *states)
+    def in_lanes(index: jax.Array) -> Any:
+        return jax.tree.map(lambda leaf: leaf.at[index].get(mode="clip"), problems)
 
     def advance(carry: Any) -> Any:
-        index, waiting, states, results = carry
-        states = in_lanes(solver.step, index, states)
-        done = (states.status != 0) & (index < count)
+        index, waiting, state, results = carry
+        current = in_lanes(index)
+        answer = jax.vmap(lambda query: solver.evaluate(rows, query))(solver.query(current, state))
+        state = solver.step(settings, current, state, answer)
+        done = (state.status != 0) & (index < count)
         slot = jnp.where(done, index, runner.capacity)
-        finished = jax.vmap(solver.result)(states)
-        results = jax.tree.map(lambda all, new: all.at[slot].set(new, mode="drop"), results, finished)
+        results = jax.tree.map(lambda old, new: old.at[slot].set(new, mode="drop"), results, solver.result(state))
         index = jnp.where(done, waiting + jnp.cumsum(done, dtype=index.dtype) - 1, index)
-        states = jax.tree.map(jax.vmap(jnp.where, (0, 0, 0)), _like(done, states), in_lanes(solver.init, index), states)
-        return index, waiting + done.sum(dtype=index.dtype), states, results
+        return index, waiting + done.sum(dtype=index.dtype), choose(done, solver.init(in_lanes(index)), state), results
 
     index = jnp.arange(runner.lanes, dtype=jnp.int32)
-    states = in_lanes(solver.init, index)
-    blank = jax.tree.map(
-        lambda leaf: jnp.zeros((runner.capacity, *leaf.shape[1:]), leaf.dtype), jax.vmap(solver.result)(states)
-    )
-    carry = (index, jnp.int32(runner.lanes), states, blank)
+    state = solver.init(in_lanes(index))
+    blank = jax.tree.map(lambda leaf: jnp.zeros((runner.capacity, *leaf.shape[1:]), leaf.dtype), solver.result(state))
+    carry = (index, jnp.int32(len(index)), state, blank)
     return jax.lax.while_loop(lambda carry: (carry[0] < count).any(), advance, carry)[-1]
 
 
-def _like(value: Any, tree: Any) -> Any:
-    return jax.tree.map(lambda _: value, tree)
-
-
+evaluate_each = Program(_evaluate_each)
 drain = Program(_drain)

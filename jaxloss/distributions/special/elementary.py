@@ -32,8 +32,8 @@ def horner(x: Array, coefficients: Sequence[float]) -> Array:
 
 
 def capped_exp(z: Array) -> Array:
-    """exp(z), held just below overflow so that a zero cotangent does not become NaN."""
-    return jnp.exp(jnp.minimum(z, -math.log(tiny(z))))
+    """exp(z), held far enough below overflow that it and its derivatives give zero, not NaN, when times zero."""
+    return jnp.exp(jnp.minimum(z, -0.85 * math.log(tiny(z))))
 
 
 def safe_log(x: Array) -> Array:

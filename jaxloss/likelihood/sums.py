@@ -1,0 +1,192 @@
+"""The E-step: one compiled pass over the rows, which gives every sum that EM and Newton need.
+
+Each component is differentiated in its own few parameters only, which costs far less than differentiating the whole
+mixture twice. `expansion` puts the sums together.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.flatten_util import ravel_pytree
+
+from jaxloss.distributions.amount import Amount
+from jaxloss.distributions.family import Family
+from jaxloss.likelihood.layout import Layout, component
+from jaxloss.likelihood.rows import Chunks, Rows
+from jaxloss.likelihood.terms import UNLABELLED
+
+
+class Query(NamedTuple):
+    """Where to evaluate."""
+
+    log_share: Any
+    coordinates: Any  # (parameter, component)
+    held: Any
+    cut: Any
+    first: Any  # the first chunk of points, and of intervals, that belongs to this problem
+
+
+class Jet(NamedTuple):
+    """A log-probability for each (component, row), and its derivatives, with parameter axes first."""
+
+    value: Array
+    first: Array
+    second: Array
+
+
+class Sums(NamedTuple):
+    """Sums over rows of count * responsibility * something, by component. Windows count negatively."""
+
+    value: Any  # the log-likelihood
+    count: Any
+    score: Any
+    outer: Any  # of the score
+    second: Any
+    missing: Any  # outer products, across components, of responsibility * (1, score)
+    extra: Any
+
+
+def _jet(layout: Layout, query: Query, formula: Callable[[Family, slice], Array]) -> Jet:
+    directions = np.eye(layout.width)[:, :, None, None]
+
+    def values(coordinates: Array) -> Array:
+        laws = [(component(family, coordinates[:, run], query.held[run, None]), run) for family, run in layout.groups]
+        return jnp.concatenate([formula(law, run) for law, run in laws])
+
+    def differentiate(function: Callable[[Array], Any], at: Array) -> Any:
+        tangents = np.broadcast_to(directions, (layout.width, *at.shape))
+        return jax.vmap(lambda tangent: jax.jvp(function, (at,), (tangent,)), out_axes=(None, 0))(tangents)
+
+    (value, first), (_, second) = differentiate(lambda at: differentiate(values, at), query.coordinates[:, :, None])
+    return Jet(value, first, second)
+
+
+def _above_cut(layout: Layout) -> np.ndarray:
+    return (np.arange(layout.count) == layout.count - 1)[:, None]
+
+
+def _point_jet(layout: Layout, query: Query, chunk: Chunks) -> Jet:
+    at = chunk.lower
+    # Beside a normal, other components may be asked about negative amounts.
+    guarded = len({law._of()._positive for law, _ in layout.groups}) > 1
+    jet = _jet(layout, query, lambda law, _: law._log_density(at) if guarded else law._logpdf(at))
+    if layout.spliced:
+        return jet._replace(value=jnp.where((at.x > query.cut) == _above_cut(layout), jet.value, -jnp.inf))
+    return jet
+
+
+def _interval_jet(layout: Layout, query: Query, chunk: Chunks) -> Jet:
+    if not layout.spliced:
+        return _jet(layout, query, lambda law, _: law._log_interval(chunk.lower, chunk.upper))
+    assert chunk.upper is not None
+    lower = chunk.lower.unless(_above_cut(layout) & (chunk.lower.x < query.cut), query.cut)
+    upper = chunk.upper.unless(~_above_cut(layout) & (chunk.upper.x > query.cut), query.cut)
+
+    def within_range(law: Family, run: slice) -> Array:
+        return law._log_interval(Amount(lower.x[run], lower.log[run]), Amount(upper.x[run], upper.log[run]))
+
+    return _jet(layout, query, within_range)
+
+
+def _add_up(jet: Jet, log_share: Array, chunk: Chunks, extra: Callable[[Array, Array], Any], guard: bool) -> Sums:
+    """Sums over one chunk. `extra` makes further terms from each row's responsibilities and total log-probability.
+
+    With `guard`, derivatives may be infinite where a component has no responsibility.
+    """
+    components = len(log_share)
+    if components == 1:
+        total, responsibility = jet.value[0], jnp.ones_like(jet.value)
+    else:
+        joint = jet.value + log_share[:, None]
+        if chunk.label is not None:
+            allowed = (chunk.label == UNLABELLED) | (chunk.label == np.arange(components)[:, None])
+            joint = jnp.where(allowed, joint, -jnp.inf)
+        peak = joint.max(0)
+        relative = jnp.exp(joint - peak)
+        mass = relative.sum(0)
+        total, responsibility = peak + jnp.log(mass), relative * (1 / mass)
+    first, second = jet.first, jet.second
+    if guard and components > 1:
+        first, second = (jnp.where(responsibility > 0, part, 0) for part in (first, second))
+    score = responsibility * first
+    terms = Sums(
+        total,
+        responsibility,
+        score,
+        score[:, None] * first,
+        responsibility * second,
+        None,
+        extra(responsibility, total),
+    )
+    leaves, structure = jax.tree.flatten(terms)
+    block = jnp.concatenate([leaf.reshape(-1, len(total)) for leaf in leaves])
+    pieces = jnp.split(block @ chunk.count, np.cumsum([leaf.size // len(total) for leaf in leaves])[:-1])
+    sums = structure.unflatten([piece.reshape(leaf.shape[:-1]) for piece, leaf in zip(pieces, leaves, strict=True)])
+    if components == 1:
+        return sums
+    both = block[1 : 1 + components * (1 + len(first))]
+    return sums._replace(missing=(both * chunk.count) @ both.T)
+
+
+def _over_chunks(summarise: Callable[[Chunks], Any], chunks: Chunks, first: Array, used: Array) -> Any:
+    summarise = jax.jit(summarise)  # so that finding its shape and looping over it share one trace
+
+    def chunk(index: Any) -> Chunks:
+        return jax.tree.map(
+            lambda column: jax.lax.dynamic_index_in_dim(column, index, keepdims=False, allow_negative_indices=False),
+            chunks,
+        )
+
+    def add(index: Array, total: Array) -> Array:
+        return total + ravel_pytree(summarise(chunk(index)))[0]
+
+    # One flat accumulator compiles to one kernel, where a tree of them would need two for each leaf.
+    zero, unravel = ravel_pytree(jax.tree.map(jnp.zeros_like, jax.eval_shape(summarise, chunk(first))))
+    return unravel(jax.lax.fori_loop(first, first + used, add, zero))
+
+
+def _less(jet: Jet, reference: Jet | None) -> Jet:
+    return jet if reference is None else Jet(*(part - base for part, base in zip(jet, reference, strict=True)))
+
+
+def row_sums(layout: Layout, rows: Rows, query: Query) -> tuple[Sums | None, Sums | None, Jet | None]:
+    """Sums over the points, sums over the intervals and windows, and each component's jet for the reference window."""
+    positive = np.array([family._of()._positive for family in layout.families])[:, None]
+    points = intervals = reference = None
+
+    def summarise_intervals(chunk: Chunks) -> Any:
+        jet = _interval_jet(layout, query, chunk)
+        base = Jet(*(part[..., :1] for part in jet)) if layout.count > 1 else None
+        jet, windows = _less(jet, base), chunk.count < 0
+
+        def extra(responsibility: Array, total: Array) -> Any:
+            # Each recorded claim stands for 1 / P(window) losses, of which the others went unreported.
+            unreported = jnp.where(windows, responsibility - jnp.exp(query.log_share[:, None] - total), 0)
+            outside = -jnp.expm1(jet.value)
+            pull = responsibility * jet.first[:, None] * jet.first / outside
+            curvature = jnp.where(windows & (outside > 1e-12) & (responsibility > 0), pull, 0)
+            return jnp.where(windows, 0, responsibility), unreported, curvature
+
+        return _add_up(jet, query.log_share, chunk, extra, guard=True), base
+
+    def summarise_points(chunk: Chunks) -> Sums:
+        jet = _less(_point_jet(layout, query, chunk), reference)
+
+        def log_density_of_log(responsibility: Array, _: Array) -> Any:
+            log_amount = jnp.where(chunk.lower.x > 0, chunk.lower.log, rows.log_typical)
+            return responsibility * jnp.maximum(jet.value + positive * log_amount, -1e300)
+
+        return _add_up(
+            jet, query.log_share, chunk, log_density_of_log if layout.count > 1 else lambda *_: None, guard=False
+        )
+
+    if rows.intervals is not None:
+        intervals, bases = _over_chunks(summarise_intervals, rows.intervals, query.first[1], rows.used[1])
+        reference = jax.tree.map(lambda part: part / rows.used[1], bases)
+    if rows.points is not None:
+        points = _over_chunks(summarise_points, rows.points, query.first[0], rows.used[0])
+    return points, intervals, reference
