@@ -45,7 +45,7 @@ def fit(
         start: A distribution, or a dict with keys of `Fit.params`. The fit is then the maximum that it leads to.
         seed: Chooses the random starts of a mixture.
         criterion: "bic" or "aic", for what the model leaves to "auto".
-        restarts: Starts in each round of a mixture's search. The default grows with the number of components.
+        restarts: Random starts of a mixture; further rounds vary the best. The default grows with the number of components.
         method: "fast", or "textbook" for plain EM from `start` with its full `trace`.
         tolerance: The textbook stopping rule: a relative change in the log-likelihood of the log amounts.
 

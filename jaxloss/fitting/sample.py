@@ -76,10 +76,10 @@ class Sample:
         key = (reference, spliced, coarse)
         if key not in self._rows:
             like = self.rows(reference, spliced) if coarse and self.terms.size <= _SHARED_SHAPE_ROWS else None
+            rows = self.pack(self.coarse if coarse else self.terms, reference, spliced, like)
             with float64():
-                self._rows[key] = jax.device_put(
-                    self.pack(self.coarse if coarse else self.terms, reference, spliced, like)
-                )
+                points, intervals = jax.device_put((rows.points, rows.intervals), may_alias=True)
+            self._rows[key] = rows._replace(points=points, intervals=intervals)
         return self._rows[key]
 
     def pack(self, terms: Terms, reference: tuple[float, float], spliced: bool, like: Rows | None = None) -> Rows:

@@ -13,6 +13,8 @@ from jaxloss.solvers.ascent import Options, Status
 
 EM_STEPS = 8
 POLISH = Options()
+# Many claims make the standard errors small, so the same relative accuracy needs one pass fewer.
+_POLISH_LARGE = Options(decrement=1e-11)
 EXPLORE = Options(em_steps=EM_STEPS, max_steps=120, decrement=1e-7)
 # A component holding no more claims than this describes those claims, not a subpopulation.
 FEWEST_CLAIMS = 2.8
@@ -85,7 +87,7 @@ def _polish(setup: Setup, explored: Solved) -> tuple[Solved, np.ndarray]:
         values = explored.solution.value[chosen]
         if large or setup.layout.count == 1:
             chosen = chosen[: 1 + np.sum(values[1:] > values[0] - 5 - 1e-4 * setup.sample.n)]
-        polished.append(setup.solve(explored.take(chosen).starts, POLISH))
+        polished.append(setup.solve(explored.take(chosen).starts, _POLISH_LARGE if large else POLISH))
         reached[first + len(chosen) : first + batch] = 0
         if (flaws(setup, polished[-1]) == Flaw.NONE).any():
             break
@@ -112,7 +114,7 @@ def _mixture(
     explored = setup.solve(first if hints is None else join(hints, first), EXPLORE, coarse=True)
     for _ in range(_MAX_ROUNDS):
         leaders = explored.take(distinct_best(setup, explored)[0][:3])
-        moved = setup.solve(starts.moved_starts(setup, rng, restarts, leaders), EXPLORE, coarse=True)
+        moved = setup.solve(starts.moved_starts(setup, rng, -(-restarts // 2), leaders), EXPLORE, coarse=True)
         explored = join(explored, moved)
         if abs(best_of(setup, explored).solution.value - leaders.solution.value[0]) < 0.01:
             break
@@ -161,7 +163,7 @@ class Search:
 def search(setup: Setup, rng: np.random.Generator, restarts: int | None = None, hints: Starts | None = None) -> Search:
     """Look for the best maximum from the model's own starts, and from `hints`."""
     if setup.layout.count > 1:
-        return Search(setup, *_mixture(setup, rng, restarts or min(24 * setup.layout.count, 96), hints))
+        return Search(setup, *_mixture(setup, rng, restarts or min(20 * setup.layout.count, 64), hints))
     solved, reached = _single(setup)
     if setup.layout.is_kind(Kind.TAIL_INDEX).any():
         return Search(setup, _uniform_limit(setup, solved.take(distinct_best(setup, solved)[0][:1])))

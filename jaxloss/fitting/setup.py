@@ -135,8 +135,8 @@ class Setup:
 
     def solve(self, starts: Starts, options: Options, coarse: bool = False) -> Solved:
         """Climb from every start."""
-        rows, large = self.rows(coarse), not coarse and self.sample.terms.size > LARGE
-        solution = self.runner.run(rows, self.settings(options), self.problems(starts, rows), large)
+        rows = self.rows(coarse)
+        solution = self.runner.run(rows, self.settings(options), self.problems(starts, rows))
         return Solved(solution, starts.held, starts.cut)
 
     def starts(self, shares: np.ndarray, table: np.ndarray, held: Any = None, cut: Any = None) -> Starts:

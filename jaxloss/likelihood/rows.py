@@ -3,6 +3,7 @@
 Loops run only over the chunks in use, so spare capacity costs no time and claim sets of similar size share a program.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ WHOLE_LINE = (-np.inf, np.inf)
 _POINT_SHAPES = ((384, 384),)
 _INTERVAL_SHAPES = ((1024, 16), (384, 384))
 _MOST_SMALL_CHUNKS = 32
+_ALIGNMENT = 64
 
 
 class Chunks(NamedTuple):
@@ -36,6 +38,14 @@ class Rows(NamedTuple):
     log_jacobian: Any  # adding this gives the log-likelihood of the log amounts, which has no unit
 
 
+def blank(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
+    """Unfilled memory, aligned so that JAX on a CPU reads it in place. Spare chunks are never touched."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + _ALIGNMENT, np.uint8)
+    start = -memory.ctypes.data % _ALIGNMENT
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
 def _shape(rows: int, shapes: tuple[tuple[int, int], ...], reserved: int) -> tuple[int, int]:
     for capacity, chunk in shapes[:-1]:
         if rows <= _MOST_SMALL_CHUNKS * (chunk - reserved):
@@ -54,7 +64,7 @@ def _chunks(
     used = max(1, -(-len(spans.count) // width))
 
     def lay(values: np.ndarray, first: float, padding: float) -> np.ndarray:
-        block = np.zeros(shape, dtype=values.dtype)
+        block = blank(shape, values.dtype)
         whole, rest = divmod(len(values), width)
         block[:whole, reserved:] = values[: whole * width].reshape(whole, width)
         block[whole:used] = padding
@@ -65,7 +75,7 @@ def _chunks(
     def amounts(values: np.ndarray, end: int) -> Amount:
         first = values[0] if reference is None else reference[end]
         x = lay(values, first, first)
-        log = np.zeros(shape)
+        log = blank(shape)
         log[:used] = Amount.of(x[:used]).log
         return Amount(x, log)
 

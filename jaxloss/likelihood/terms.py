@@ -118,7 +118,7 @@ def _coarsen(spans: Spans, bins: int) -> Spans:
     return Spans.join(parts)
 
 
-def coarsen(terms: Terms, points: int = 760, intervals: int = 60) -> Terms:
+def coarsen(terms: Terms, points: int = 380, intervals: int = 60) -> Terms:
     """A few hundred rows with nearly the same likelihood, on which to try many starts cheaply."""
     interval_bins = intervals if len(terms.points.count) >= len(terms.intervals.count) else 3 * intervals
     return Terms(

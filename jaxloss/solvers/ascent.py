@@ -14,7 +14,7 @@ from jaxloss._precision import namespace
 from jaxloss.likelihood.expansion import Expansion, expand
 from jaxloss.likelihood.layout import Layout, log_shares
 from jaxloss.likelihood.rows import Rows
-from jaxloss.likelihood.sums import Query, row_sums
+from jaxloss.likelihood.sums import Query, combine, divide, row_sums
 from jaxloss.solvers.em import has_closed_m_step, m_step
 from jaxloss.solvers.newton import Proposal, next_radius, propose
 from jaxloss.solvers.runner import choose
@@ -114,6 +114,12 @@ class Ascent:
 
     def evaluate(self, rows: Rows, query: Query) -> Any:
         return row_sums(self.layout, rows, query)
+
+    def divide(self, rows: Rows, query: Query, most: int) -> list[tuple[Rows, Query]]:
+        return divide(rows, query, most)
+
+    def combine(self, rows: Rows, answers: list[Any]) -> Any:
+        return combine(rows, answers)
 
     def step(self, settings: Settings, problems: Problem, state: State, answer: Any) -> State:
         layout, (region, options), xp = self.layout, settings, namespace(state.point)

@@ -19,7 +19,7 @@ from jaxloss._parallel import Program, cores, in_threads
 from jaxloss._precision import namespace
 
 CAPACITY = 128
-# Fewer problems than this are not worth a thread of their own, unless each is large.
+# Fewer problems than this are not worth a thread of their own.
 _LEAST_PER_THREAD = 12
 
 
@@ -32,6 +32,12 @@ class Solver(Hashable, Protocol):
 
     def evaluate(self, rows: Any, query: Any) -> Any:
         """The pass over the rows, for one problem."""
+
+    def divide(self, rows: Any, query: Any, most: int) -> list[tuple[Any, Any]]:
+        """Split a pass into at most this many shorter ones, where that pays."""
+
+    def combine(self, rows: Any, answers: list[Any]) -> Any:
+        """The answer of the whole pass from those of its pieces."""
 
     def step(self, settings: Any, problems: Any, state: Any, answer: Any) -> Any: ...
 
@@ -77,18 +83,18 @@ class Runner:
     lanes: int | None = None
     capacity: int = CAPACITY
 
-    def run(self, rows: Any, settings: Any, problems: Any, large: bool = False) -> Any:
+    def run(self, rows: Any, settings: Any, problems: Any) -> Any:
         """Solve any number of problems on every core. Returns their results, stacked, in NumPy."""
         total = _size(problems)
-        workers = max(1, min(cores(), total if large else total // _LEAST_PER_THREAD))
+        workers = max(1, min(cores(), total // _LEAST_PER_THREAD))
         count = workers * -(-total // (workers * self.capacity))
         # Dealing problems out in turn gives each batch its share of the slow ones.
         hands = [np.arange(first, total, count) for first in range(count)]
-        results = in_threads(lambda hand: self.run_batch(rows, settings, take(problems, hand)), hands, workers)
+        results = in_threads(lambda hand: self.run_batch(rows, settings, take(problems, hand), cores() // workers), hands, workers)
         return take(join(*results), np.argsort(np.concatenate(hands)))
 
-    def run_batch(self, rows: Any, settings: Any, problems: Any) -> Any:
-        """Solve at most `capacity` problems on this thread."""
+    def run_batch(self, rows: Any, settings: Any, problems: Any, threads: int = 1) -> Any:
+        """Solve at most `capacity` problems. Long passes over the rows are shared among `threads`."""
         count = _size(problems)
         if self.lanes is not None:
             results = drain(self, rows, settings, _padded(problems, self.capacity), np.int32(count))
@@ -96,20 +102,21 @@ class Runner:
         state, running = self.solver.init(problems), np.arange(count)
         finished, order = [], []
         while len(running):
-            state = self.step(rows, settings, problems, state)
+            state = self.step(rows, settings, problems, state, threads)
             if (done := state.status != 0).any():
                 finished.append(take(self.solver.result(state), done))
                 order.append(running[done])
                 problems, state, running = take((problems, state, running), ~done)
         return take(join(*finished), np.argsort(np.concatenate(order)))
 
-    def step(self, rows: Any, settings: Any, problems: Any, state: Any) -> Any:
+    def step(self, rows: Any, settings: Any, problems: Any, state: Any, threads: int = 1) -> Any:
         """One step of each problem, from the host."""
         count = _size(state)
         with np.errstate(all="ignore"):
             queries = _padded(self.solver.query(problems, state), self.capacity)
-            answers = evaluate_each(self.solver, rows, queries, np.int32(count))
-            return self.solver.step(settings, problems, state, answers.unpack(count))
+            pieces = self.solver.divide(rows, queries, threads)
+            answers = in_threads(lambda piece: evaluate_each(self.solver, *piece, np.int32(count)).unpack(count), pieces, len(pieces))
+            return self.solver.step(settings, problems, state, self.solver.combine(rows, list(answers)))
 
 
 @jax.tree_util.register_dataclass
