@@ -14,6 +14,7 @@ _NAMES_BY_MODULE = {
     "distributions": [
         "Burr",
         "Distribution",
+        "ErlangMixture",
         "Exponential",
         "GB2",
         "GPD",
@@ -33,6 +34,7 @@ _NAMES_BY_MODULE = {
         "Normal",
         "Paralogistic",
         "Pareto",
+        "Splice",
         "Weibull",
     ],
     "errors": ["FitWarning", "InputError"],
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
         GPD,
         Burr,
         Distribution,
+        ErlangMixture,
         Exponential,
         Gamma,
         GeneralizedGamma,
@@ -67,6 +70,7 @@ if TYPE_CHECKING:
         Normal,
         Paralogistic,
         Pareto,
+        Splice,
         Weibull,
     )
     from jaxloss.errors import FitWarning, InputError

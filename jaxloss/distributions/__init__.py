@@ -11,10 +11,12 @@ from jaxloss.distributions.burr import (
     Lomax,
     Paralogistic,
 )
+from jaxloss.distributions.erlang import ErlangMixture
 from jaxloss.distributions.gamma import Gamma, GeneralizedGamma, InverseGamma
 from jaxloss.distributions.mixture import Mixture
 from jaxloss.distributions.normal import InverseGaussian, LogNormal, Normal
 from jaxloss.distributions.pareto import GPD, Pareto
+from jaxloss.distributions.splice import Splice
 from jaxloss.distributions.weibull import Exponential, InverseExponential, InverseWeibull, Weibull
 
 __all__ = [
@@ -22,6 +24,7 @@ __all__ = [
     "GPD",
     "Burr",
     "Distribution",
+    "ErlangMixture",
     "Exponential",
     "Gamma",
     "GeneralizedGamma",
@@ -39,5 +42,6 @@ __all__ = [
     "Normal",
     "Paralogistic",
     "Pareto",
+    "Splice",
     "Weibull",
 ]

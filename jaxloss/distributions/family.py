@@ -27,6 +27,7 @@ class Kind(enum.Enum):
     LOG_LOCATION = "a finite log amount"
     TAIL_INDEX = "a finite number"
     THRESHOLD = "a finite amount, zero or more"
+    ORDER = "a whole number"
 
     @property
     def in_logs(self) -> bool:
@@ -36,7 +37,7 @@ class Kind(enum.Enum):
     @property
     def smooth(self) -> bool:
         """Whether the likelihood can be differentiated in it."""
-        return self is not Kind.THRESHOLD
+        return self not in (Kind.THRESHOLD, Kind.ORDER)
 
 
 class Family(Distribution):
@@ -50,12 +51,14 @@ class Family(Distribution):
     _allows_zero: ClassVar[bool] = False
     # Whether `_maximise_expected` exists.
     _closed_m_step: ClassVar[bool] = False
+    # False for a family that exists only as a component.
+    _listed: ClassVar[bool] = True
     # Whether all components of this family in a mixture have one scale.
     _shares_scale: ClassVar[bool] = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        if "name" in cls.__dict__:
+        if "name" in cls.__dict__ and cls._listed:
             FAMILIES[cls.name] = cls
 
     def __check_init__(self) -> None:

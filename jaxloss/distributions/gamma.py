@@ -38,7 +38,7 @@ class _GammaPower(PowerFamily):
         return self._from_z(jnp.log(self._alpha))
 
 
-class _PlainGamma(_GammaPower):
+class PlainGamma(_GammaPower):
     shape: Any = parameter()
     scale: Any = parameter()
 
@@ -54,7 +54,7 @@ class _PlainGamma(_GammaPower):
         return {"shape": shape, "scale": np.exp(centre + (1 if cls._inverse else -1) * log_gamma_moments(shape)[0])}
 
 
-class Gamma(_PlainGamma):
+class Gamma(PlainGamma):
     """Density proportional to x ** (shape - 1) exp(-x / scale).
 
     >>> print(round(Gamma(shape=2, scale=500).mean()))
@@ -65,7 +65,7 @@ class Gamma(_PlainGamma):
     _limits = {("shape", -1): "exponential integral (density exp(-x / scale) / x)", ("shape", 1): "normal"}
 
 
-class InverseGamma(_PlainGamma):
+class InverseGamma(PlainGamma):
     """scale / X is gamma with this shape and unit scale.
 
     >>> print(round(InverseGamma(shape=3, scale=1000).mean()))

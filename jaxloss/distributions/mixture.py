@@ -194,7 +194,7 @@ class Mixture(Blend):
         return list(self.components), log_weights(self.weight)
 
     def _with_parts(self, parts: Sequence[Any], log_weight: Any) -> "Mixture":
-        return replace(self, components=tuple(parts), weight=normalised(log_weight))
+        return replace(self, components=tuple(parts), weight=None if log_weight is None else normalised(log_weight))
 
     def _unset(self) -> list[str]:
         names = [name for part in self.components for name in part._unset()]

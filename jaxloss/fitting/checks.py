@@ -56,7 +56,7 @@ def check_size(setup: Setup) -> None:
 
 def impossible(setup: Setup, starts: Starts) -> InputError:
     """The error for a model that gave some claim no probability at every start."""
-    law = setup.law(starts.point[0], starts.held[0], starts.cut[0], 0.0)
+    law = setup.law(starts.point[0], starts.held[0], 0.0)
     outside = ~np.isfinite(claim_logliks(law, setup.sample.claims))
     name = name_of(setup.template)
     if not outside.any():

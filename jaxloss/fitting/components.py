@@ -77,7 +77,7 @@ def in_order(setup: Setup, solved: Solved, evaluate: bool = True) -> tuple[Setup
         return setup, solved
     ordered, old = setup.reordered(order, setup.reference != setup.sample.reference), solved.solution
     table, shares = setup.layout.table(old.point)[order], setup.shares(old.point)[order]
-    start = ordered.starts(shares[None], table[None], solved.held[order], solved.cut)
+    start = ordered.starts(shares[None], table[None], solved.held[order])
     new = old._replace(point=start.point[0], log_reference=old.log_reference[order])
     if evaluate:
         new = (
@@ -85,4 +85,4 @@ def in_order(setup: Setup, solved: Solved, evaluate: bool = True) -> tuple[Setup
             .take(0)
             .solution._replace(steps=old.steps, status=old.status)
         )
-    return ordered, Solved(new, start.held[0], solved.cut)
+    return ordered, Solved(new, start.held[0])

@@ -168,7 +168,7 @@ def _textbook(model: Model, sample: Sample, start: Any, seed: int, tolerance: fl
     result = _result(Search(setup, path.take(slice(-1, None))), seed, [])
     columns = flatten(setup.law_of(path)._params(), 1)
     trace = {"loglik": path.solution.value} | {
-        key: np.broadcast_to(column, path.cut.shape) for key, column in columns.items()
+        key: np.broadcast_to(column, len(path.held)) for key, column in columns.items()
     }
     # A small step is no proof of a maximum, so look at where this path would have led.
     ahead = climb(setup, path.take(-1).starts)

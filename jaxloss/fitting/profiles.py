@@ -51,7 +51,7 @@ class Profiler:
     def _locate(self, setup: Setup, start: Starts) -> tuple[int, str]:
         """The one free coordinate that moves this parameter."""
         moved = start.point + np.r_[np.zeros((1, len(setup.free))), np.diag(setup.region.reach)]
-        law = setup.law(moved, np.repeat(start.held, len(moved), 0), np.repeat(start.cut, len(moved)), 0.0)
+        law = setup.law(moved, np.repeat(start.held, len(moved), 0), 0.0)
         values = np.broadcast_to(flatten(law._params(), 1)[self.label], len(moved))
         movers = np.flatnonzero((values[1:] != values[0]) & setup.free)
         if len(movers) != 1 or (kind := setup.layout.vector(setup.layout.kinds)[movers[0]]) is None:

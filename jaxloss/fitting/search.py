@@ -92,7 +92,7 @@ def _polish(setup: Setup, explored: Solved) -> tuple[Solved, np.ndarray]:
         if (flaws(setup, polished[-1]) == Flaw.NONE).any():
             break
     solved = join(*polished)
-    return solved, reached[reached > 0][: len(solved.cut)]
+    return solved, reached[reached > 0][: len(solved.held)]
 
 
 def _single(setup: Setup) -> tuple[Solved, np.ndarray]:
@@ -147,12 +147,12 @@ class Search:
         self.setup, self.optima, self.best = setup, solved.take(order), solved.take(order[0])
         if self.best.solution.status == Status.IMPOSSIBLE:
             raise checks.impossible(setup, solved.starts)
-        reached = np.ones(len(solved.cut), int) if reached is None else reached
+        reached = np.ones(len(solved.held), int) if reached is None else reached
         with np.errstate(invalid="ignore"):
             nearest = np.nan_to_num(np.abs(solved.solution.value[:, None] - self.optima.solution.value)).argmin(1)
         self.reached = np.bincount(nearest, reached, len(order)).astype(int)
         tried = solved if explored is None else explored
-        self.tried = len(tried.cut)
+        self.tried = len(tried.held)
         self.collapses = int((flaws(setup, tried) == Flaw.COLLAPSED).sum())
 
     @property

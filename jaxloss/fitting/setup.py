@@ -30,7 +30,6 @@ class Starts(NamedTuple):
 
     point: np.ndarray
     held: np.ndarray
-    cut: np.ndarray
 
 
 class Solved(NamedTuple):
@@ -38,14 +37,13 @@ class Solved(NamedTuple):
 
     solution: Solution
     held: np.ndarray
-    cut: np.ndarray
 
     def take(self, index: Any) -> "Solved":
         return take(self, index)
 
     @property
     def starts(self) -> Starts:
-        return Starts(np.atleast_2d(self.solution.point), np.atleast_2d(self.held), np.atleast_1d(self.cut))
+        return Starts(np.atleast_2d(self.solution.point), np.atleast_2d(self.held))
 
 
 def _coordinate(family: type[Family], name: str, value: Any) -> Any:
@@ -66,7 +64,6 @@ class Setup:
         self.parts, self.fixed_log_weight = template._parts()
         self.layout = layout = Layout(tuple(type(part) for part in self.parts))
         self.reference = WHOLE_LINE if ground_up or self.fixed_log_weight is not None else sample.reference
-        self.cut = 0.0
         self.fixed = np.full((layout.count, layout.width + 1), np.nan)
         if self.fixed_log_weight is not None:
             self.fixed[:, 0] = sticks_of(normalised(self.fixed_log_weight))
@@ -129,26 +126,24 @@ class Setup:
         return Settings(self.region, Options(*(np.float64(option) for option in options)))
 
     def problems(self, starts: Starts, rows: Rows) -> Problem:
-        count = len(starts.cut)
+        count = len(starts.held)
         free, first = np.broadcast_to(self.free, starts.point.shape), np.zeros((count, 2), np.int32)
-        return Problem(starts.point, free, starts.held, starts.cut, first, np.full(count, float(rows.log_jacobian)))
+        return Problem(starts.point, free, starts.held, first, np.full(count, float(rows.log_jacobian)))
 
     def solve(self, starts: Starts, options: Options, coarse: bool = False) -> Solved:
         """Climb from every start."""
         rows = self.rows(coarse)
         solution = self.runner.run(rows, self.settings(options), self.problems(starts, rows))
-        return Solved(solution, starts.held, starts.cut)
+        return Solved(solution, starts.held)
 
-    def starts(self, shares: np.ndarray, table: np.ndarray, held: Any = None, cut: Any = None) -> Starts:
+    def starts(self, shares: np.ndarray, table: np.ndarray, held: Any = None) -> Starts:
         """Starts from shares of the reference window and a table of the other coordinates. Fixed values prevail."""
         table = table.copy()
         table[..., 0] = sticks_of(shares)
         point = self.layout.vector(table).clip(self.region.low, self.region.high)
         point = np.where(self.free, point, self.layout.vector(self.fixed))
         held = np.broadcast_to(self.held if held is None else held, shares.shape)
-        return Starts(
-            point, held.astype(float), np.broadcast_to(self.cut if cut is None else cut, len(point)).astype(float)
-        )
+        return Starts(point, held.astype(float))
 
     def tabulate(self, values: Sequence[dict[str, Any]], count: int) -> np.ndarray:
         """The table of coordinates for `count` starts, from each component's parameters."""
@@ -179,13 +174,13 @@ class Setup:
             laws.append(replace(law, **{name: value + 0 * getattr(law, name) for name, value in part._given().items()}))
         return laws
 
-    def law(self, point: Any, held: Any, cut: Any, log_reference: Any) -> Distribution:
+    def law(self, point: Any, held: Any, log_reference: Any) -> Distribution:
         """The distribution at a point, or at a batch of points."""
         log_weight = log_shares(self.layout.table(point)[..., 0]) - log_reference
         return self.template._with_parts(self.components(point, held), log_weight)
 
     def law_of(self, solved: Solved) -> Distribution:
-        law = self.law(solved.solution.point, solved.held, solved.cut, solved.solution.log_reference)
+        law = self.law(solved.solution.point, solved.held, solved.solution.log_reference)
         return jax.tree.map(lambda leaf: leaf if np.ndim(leaf) else float(leaf), law)
 
     def shares(self, point: np.ndarray) -> np.ndarray:

@@ -85,7 +85,7 @@ def random_starts(setup: Setup, rng: np.random.Generator, count: int) -> Starts:
 def moved_starts(setup: Setup, rng: np.random.Generator, count: int, around: Solved) -> Starts:
     """Known optima with one component taken away and put somewhere else, or used to split another."""
     components, each = setup.layout.count, np.arange(count)
-    source = around.take(each % len(around.cut))
+    source = around.take(each % len(around.held))
     table, shares, held = (
         setup.layout.table(source.solution.point),
         setup.shares(source.solution.point),
@@ -110,7 +110,7 @@ def moved_starts(setup: Setup, rng: np.random.Generator, count: int, around: Sol
             )
             table[i, k], table[i, j] = table[i, j] + jitter, table[i, j] - jitter
             shares[i, [k, j]] = shares[i, j] / 2
-    return setup.starts(np.maximum(shares, 1e-6), table, held, source.cut)
+    return setup.starts(np.maximum(shares, 1e-6), table, held)
 
 
 def given_start(setup: Setup, start: Any) -> Starts:
@@ -118,7 +118,7 @@ def given_start(setup: Setup, start: Any) -> Starts:
     name = name_of(setup.template)
     if isinstance(start, Mapping):
         guess = single_starts(setup) if setup.layout.count == 1 else random_starts(setup, np.random.default_rng(0), 1)
-        default = setup.law(guess.point[0], guess.held[0], guess.cut[0], 0.0)
+        default = setup.law(guess.point[0], guess.held[0], 0.0)
         params = default._params()
         if unknown := start.keys() - params.keys():
             raise InputError(f"The start names {sorted(map(str, unknown))}, but {name} has {', '.join(params)}.")

@@ -21,5 +21,5 @@ def iterates(setup: Setup, start: Starts, options: Options) -> Solved:
     state, path = runner.solver.init(problem), []
     while not state.status[0]:
         state = runner.step(rows, settings, problem, state)
-        path.append(Solved(runner.solver.result(state), start.held, start.cut))
+        path.append(Solved(runner.solver.result(state), start.held))
     return join(*path)

@@ -58,7 +58,7 @@ def profile_scales(found: Search) -> Search:
     """Scan each searched scale in turn, from the leading optima, until none moves."""
     setup, candidates = found.setup, _candidates(found.setup)
     results = []
-    for index in range(min(len(found.optima.cut), 2)):
+    for index in range(min(len(found.optima.held), 2)):
         best = found.optima.take(index)
         for _ in range(4):
             before = best.solution.value

@@ -41,7 +41,7 @@ def laws_near(setup: Setup, solved: Solved, moves: np.ndarray, held_moves: Any =
     solution = solved.solution
     shift = (setup.layout.table(moves)[..., 1:] * solution.reference_slope.T).sum(-1)
     held = np.broadcast_to(solved.held + held_moves, shift.shape)
-    return setup.law(solution.point + moves, held, np.full(len(moves), solved.cut), solution.log_reference + shift)
+    return setup.law(solution.point + moves, held, solution.log_reference + shift)
 
 
 def _jacobian(setup: Setup, solved: Solved, moves: np.ndarray, held_moves: np.ndarray) -> np.ndarray:

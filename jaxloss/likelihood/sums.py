@@ -26,7 +26,6 @@ class Query(NamedTuple):
     log_share: Any
     coordinates: Any  # (parameter, component)
     held: Any
-    cut: Any
     first: Any  # the first chunk of points, and of intervals, that belongs to this problem
 
 
@@ -75,7 +74,7 @@ def _point_jet(layout: Layout, query: Query, chunk: Chunks) -> Jet:
     guarded = len({law._of()._positive for law, _ in layout.groups}) > 1
     jet = _jet(layout, query, lambda law, _: law._log_density(at) if guarded else law._logpdf(at))
     if layout.spliced:
-        return jet._replace(value=jnp.where((at.x > query.cut) == _above_cut(layout), jet.value, -jnp.inf))
+        return jet._replace(value=jnp.where((at.x > query.held[-1]) == _above_cut(layout), jet.value, -jnp.inf))
     return jet
 
 
@@ -83,8 +82,8 @@ def _interval_jet(layout: Layout, query: Query, chunk: Chunks) -> Jet:
     if not layout.spliced:
         return _jet(layout, query, lambda law, _: law._log_interval(chunk.lower, chunk.upper))
     assert chunk.upper is not None
-    lower = chunk.lower.unless(_above_cut(layout) & (chunk.lower.x < query.cut), query.cut)
-    upper = chunk.upper.unless(~_above_cut(layout) & (chunk.upper.x > query.cut), query.cut)
+    lower = chunk.lower.unless(_above_cut(layout) & (chunk.lower.x < query.held[-1]), query.held[-1])
+    upper = chunk.upper.unless(~_above_cut(layout) & (chunk.upper.x > query.held[-1]), query.held[-1])
 
     def within_range(law: Family, run: slice) -> Array:
         return law._log_interval(Amount(lower.x[run], lower.log[run]), Amount(upper.x[run], upper.log[run]))
@@ -206,7 +205,10 @@ def divide(rows: Rows, query: Query, most: int) -> list[tuple[Rows, Query]]:
     if rows.used[1] < count:
         # Every piece needs the reference window, so each reads these few chunks and only one counts them.
         first[:, 1], used[:, 1] = 0, rows.used[1]
-    return [(rows._replace(used=own), query._replace(first=query.first + start)) for start, own in zip(first, used, strict=True)]
+    return [
+        (rows._replace(used=own), query._replace(first=query.first + start))
+        for start, own in zip(first, used, strict=True)
+    ]
 
 
 def combine(rows: Rows, answers: list[Any]) -> Any:

@@ -65,7 +65,6 @@ class Problem(NamedTuple):
     start: Any
     free: Any
     held: Any
-    cut: Any
     first: Any  # its first chunk of points and of intervals
     log_jacobian: Any
 
@@ -110,7 +109,7 @@ class Ascent:
 
     def query(self, problems: Problem, state: State) -> Query:
         table = self.layout.table(state.trial)
-        return Query(log_shares(table[..., 0]), table[..., 1:].mT, problems.held, problems.cut, problems.first)
+        return Query(log_shares(table[..., 0]), table[..., 1:].mT, problems.held, problems.first)
 
     def evaluate(self, rows: Rows, query: Query) -> Any:
         return row_sums(self.layout, rows, query)

@@ -90,7 +90,9 @@ class Runner:
         count = workers * -(-total // (workers * self.capacity))
         # Dealing problems out in turn gives each batch its share of the slow ones.
         hands = [np.arange(first, total, count) for first in range(count)]
-        results = in_threads(lambda hand: self.run_batch(rows, settings, take(problems, hand), cores() // workers), hands, workers)
+        results = in_threads(
+            lambda hand: self.run_batch(rows, settings, take(problems, hand), cores() // workers), hands, workers
+        )
         return take(join(*results), np.argsort(np.concatenate(hands)))
 
     def run_batch(self, rows: Any, settings: Any, problems: Any, threads: int = 1) -> Any:
@@ -115,7 +117,9 @@ class Runner:
         with np.errstate(all="ignore"):
             queries = _padded(self.solver.query(problems, state), self.capacity)
             pieces = self.solver.divide(rows, queries, threads)
-            answers = in_threads(lambda piece: evaluate_each(self.solver, *piece, np.int32(count)).unpack(count), pieces, len(pieces))
+            answers = in_threads(
+                lambda piece: evaluate_each(self.solver, *piece, np.int32(count)).unpack(count), pieces, len(pieces)
+            )
             return self.solver.step(settings, problems, state, self.solver.combine(rows, list(answers)))
 
 

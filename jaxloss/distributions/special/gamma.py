@@ -130,3 +130,19 @@ def log_gamma_tails(a: Array, log_z: Array) -> tuple[Array, Array]:
     series = _log_lower_series(a, jnp.where(small, log_z, switch))
     integral, is_lower = _log_tail_quadrature(a, jnp.where(small, switch, log_z))
     return complete_tails(jnp.where(small, series, integral), small | is_lower)
+
+
+@jax.custom_jvp
+def log_erlang_tails(order: Array, log_z: Array) -> tuple[Array, Array]:
+    """`log_gamma_tails` for a shape that is never differentiated, whose slopes then need no quadrature."""
+    return log_gamma_tails(order, log_z)
+
+
+@log_erlang_tails.defjvp
+def _erlang_slopes(primals: Any, tangents: Any) -> Any:
+    order, log_z = stop_gradient(primals[0]), primals[1]
+    logcdf, logsf = log_erlang_tails(order, log_z)
+    density = log_gamma_density(order, log_z)
+    # Far out, the difference of two huge logs is noise, and the hazard is z to rounding.
+    hazard = jnp.exp(jnp.where(log_z > jnp.log(order) + 18, log_z, density - logsf).clip(max=300))
+    return (logcdf, logsf), (jnp.exp(density - logcdf) * tangents[1], -hazard * tangents[1])

@@ -1,0 +1,109 @@
+"""Mixtures of Erlangs with a common scale."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxloss._precision import is_traced, namespace
+from jaxloss.distributions.base import replace
+from jaxloss.distributions.family import Kind, as_parameter, show
+from jaxloss.distributions.gamma import PlainGamma
+from jaxloss.distributions.mixture import Blend, across, as_weights, log_weights, normalised, select, stack_last
+from jaxloss.distributions.special.gamma import log_erlang_tails
+from jaxloss.errors import InputError
+
+
+class Erlang(PlainGamma):
+    """One component: a gamma whose shape is a whole number, searched rather than differentiated."""
+
+    name = "erlang"
+    _kinds = {"shape": Kind.ORDER, "scale": Kind.SCALE}
+    _limits = {("scale", 1): "power law"}
+    _listed = False
+    _shares_scale = True
+
+    def _z_log_tails(self, z: Array) -> tuple[Array, Array]:
+        return log_erlang_tails(self.shape, z)
+
+
+class ErlangMixture(Blend):
+    """A mixture of gammas with whole-number shapes and one scale. Such mixtures can approximate any positive law.
+
+    As a model, unset shapes are searched: `count` of them, or as many as the criterion prefers.
+
+    >>> law = ErlangMixture(shape=[5, 16], scale=1000, weight=[0.9, 0.1])
+    >>> print(round(law.mean()))
+    6100
+    """
+
+    shape: Any
+    scale: Any
+    weight: Any
+    count: int | None = eqx.field(static=True)
+
+    def __init__(self, shape: Any = None, scale: Any = None, weight: Any = None, count: int | None = None) -> None:
+        self.shape, self.scale = as_parameter(shape), as_parameter(scale)
+        if self.shape is not None:
+            self.shape = self.shape if np.ndim(self.shape) else as_parameter([self.shape])
+            whole = is_traced(self.shape) or np.all(
+                np.isfinite(self.shape) & (self.shape >= 1) & (self.shape == self.shape.round())
+            )
+            if not whole or not self.shape.shape[-1] or count not in (None, self.shape.shape[-1]):
+                raise InputError(
+                    f"Erlang shapes must be whole numbers of 1 or more, one for each component, not {show(self.shape)}."
+                )
+            count = self.shape.shape[-1]
+        elif weight is not None:
+            raise InputError("Erlang weights need their shapes. Give shape= too, or leave both unset.")
+        if count is not None and (not isinstance(count, int | np.integer) or count < 1):
+            raise InputError(f"count must be a whole number of Erlangs, not {count!r}.")
+        Erlang(scale=self.scale)
+        self.count = None if count is None else int(count)
+        self.weight = as_weights(weight, count or 0)
+
+    def __repr__(self) -> str:
+        given = {name: value for name, value in self._params().items() if value is not None}
+        fields = [f"{name}={show(given[name])}" for name in ("shape", "scale", "weight") if name in given]
+        return (
+            f"ErlangMixture({', '.join(fields + [f'count={self.count}'] * (self.shape is None and bool(self.count)))})"
+        )
+
+    def _stacked(self) -> Erlang:
+        return Erlang._of(shape=self.shape, scale=jnp.asarray(self.scale)[..., None])
+
+    def _weights(self) -> Array:
+        return self.weight
+
+    def _each(self, formula: Callable[..., Any], *arguments: Any) -> Any:
+        return across(self._stacked(), formula, *arguments)
+
+    def _pick(self, index: Array, formula: Callable[..., Array], *arguments: Any) -> Array:
+        return formula(select(self._stacked(), index), *arguments)
+
+    def _params(self) -> dict[str, Any]:
+        shape = self.shape.astype(int) if isinstance(self.shape, np.ndarray) else self.shape
+        return {"weight": self.weight, "shape": shape, "scale": self.scale}
+
+    def _with_params(self, params: Mapping[str, Any]) -> "ErlangMixture":
+        shape = namespace(params["shape"]).asarray(params["shape"], dtype=float)
+        return replace(self, shape=shape, scale=params["scale"], weight=params["weight"], count=shape.shape[-1])
+
+    def _parts(self) -> tuple[list[Any], Any]:
+        shapes = [None if self.shape is None else self.shape[..., k][()] for k in range(self.count or 1)]
+        return [Erlang._of(shape=shape, scale=self.scale) for shape in shapes], log_weights(self.weight)
+
+    def _with_parts(self, parts: Sequence[Any], log_weight: Any) -> "ErlangMixture":
+        shape = None if parts[0].shape is None else stack_last(*(part.shape for part in parts))
+        weight = None if log_weight is None else normalised(log_weight)
+        return replace(self, shape=shape, scale=parts[0].scale, weight=weight, count=len(parts))
+
+    def _unset(self) -> list[str]:
+        return [name for name in ("shape", "scale", "weight") if getattr(self, name) is None]
+
+    @property
+    def _batch_shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(np.shape(self.shape)[:-1], np.shape(self.scale), np.shape(self.weight)[:-1])
