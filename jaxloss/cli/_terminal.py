@@ -12,6 +12,7 @@ from types import FrameType
 import typer
 
 from jaxloss._tables import printable
+from jaxloss.cli._flags import with_flags
 from jaxloss.errors import FitWarning, InputError
 
 BAD_INPUT = 2
@@ -31,7 +32,8 @@ def with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
         except BrokenPipeError:
             raise  # the reader has left, as `head` does; typer exits quietly
         except (InputError, OSError) as error:
-            print(f"Error: {printable(str(error))}", file=sys.stderr)
+            message = with_flags(str(error)) if isinstance(error, InputError) else str(error)
+            print(f"Error: {printable(message)}", file=sys.stderr)
             raise typer.Exit(BAD_INPUT) from None
 
     return guarded

@@ -86,9 +86,15 @@ def test_one_failure_does_not_stop_the_other_models(run_json, tmp_path):
 @pytest.mark.parametrize(
     ("options", "named"),
     [
-        ("--loss incurred", "incurred"),
-        ("--loss amount --deductible 200", "drop"),
-        ("--loss amount --paid paid", "paid"),
+        ("--loss incurred", "--loss 'incurred' is not a column"),
+        ("--loss amount --deductible 200", "as --paid. Otherwise choose --below-deductible drop (such"),
+        ("--loss amount --deductible 200", "or --below-deductible censor (they"),
+        ("--loss amount --paid paid", "Got --loss, --paid."),
+        ("--loss amount --limit 800 --max-loss 900", "Give --limit (the largest payment) or --max-loss ("),
+        ("--loss amount --upper-truncation 800", "use --max-loss instead"),
+        ("--paid paid --max-loss 900", "--max-loss cannot be used with --paid"),
+        ("--paid paid --deductible 100 --franchise", "leave out --franchise."),
+        ("--loss max_loss=", "--loss 'max_loss=' is not a column"),
         ("--loss amount --model lognormol", "lognormol"),
         ("--loss [bold]\x1b[2J", "[bold]"),
     ],
@@ -101,7 +107,7 @@ def test_bad_input_gets_one_message(run, claims_file, options, named):
     assert "\x1b" not in message
 
 
-@pytest.mark.parametrize("name", ["absent.csv", "empty.csv", "folder"])
+@pytest.mark.parametrize("name", ["absent.csv", "empty.csv", "folder", "max_loss", "limit=5.csv"])
 def test_an_unreadable_file_gets_one_message(run, tmp_path, name):
     (tmp_path / "empty.csv").touch()
     (tmp_path / "folder").mkdir()
@@ -109,3 +115,9 @@ def test_an_unreadable_file_gets_one_message(run, tmp_path, name):
     assert (result.exit_code, result.stdout) == (2, "")
     (message,) = result.stderr.splitlines()
     assert name in message
+
+
+def test_an_unwritable_cache_is_harmless(run_json, claims_file, monkeypatch):
+    monkeypatch.setenv("JAXLOSS_CACHE_DIR", str(claims_file / "cache"))
+    (fit,) = run_json("fit", claims_file, "--loss", "amount", "--model", "exponential")["models"]
+    assert fit["params"]["scale"] == pytest.approx(4000 / 6)

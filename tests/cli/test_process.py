@@ -38,12 +38,6 @@ def test_the_cache_is_filled_and_a_damaged_one_is_harmless(spawn, claims_file, t
     assert spawn("fit", claims_file, *EXPONENTIAL, JAXLOSS_CACHE_DIR=cache).communicate() == (first[0], "")
 
 
-def test_an_unwritable_cache_is_harmless(spawn, claims_file):
-    stdout, stderr = spawn("fit", claims_file, *EXPONENTIAL, JAXLOSS_CACHE_DIR=claims_file / "cache").communicate()
-    assert stderr == ""
-    assert fitted_scale(stdout) == pytest.approx(4000 / 6)
-
-
 @needs_posix
 def test_progress_goes_to_a_terminal_and_leaves_the_json_alone(spawn, claims_file):
     screen, terminal = os.openpty()
