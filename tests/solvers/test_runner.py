@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+import jaxloss as jl
+from jaxloss.fitting.sample import Sample
+from jaxloss.fitting.setup import Setup
+from jaxloss.fitting.starts import random_starts
+from jaxloss.solvers.ascent import Options, Status
+from jaxloss.solvers.runner import CAPACITY, Runner, take
+
+
+@pytest.fixture(scope="module")
+def job(injury_amounts):
+    setup = Setup(jl.Mixture([jl.LogNormal(), jl.LogNormal()]), Sample(jl.Claims(injury_amounts)))
+    starts, rows = random_starts(setup, np.random.default_rng(0), 2 * CAPACITY + 5), setup.rows()
+    return setup.runner.solver, rows, setup.settings(Options(em_steps=4, decrement=1e-9)), setup.problems(starts, rows)
+
+
+@pytest.mark.parametrize("count", [2, 11])
+def test_compiled_lanes_agree_with_the_host_loop(job, count):
+    solver, rows, settings, problems = job
+    few = take(problems, slice(count))
+    host, lanes = (Runner(solver, lanes).run(rows, settings, few) for lanes in (None, 3))
+    assert (host.status == Status.CONVERGED).any()
+    np.testing.assert_array_equal(lanes.status, host.status)
+    np.testing.assert_array_equal(lanes.steps, host.steps)
+    np.testing.assert_allclose(lanes.value, host.value, rtol=1e-10)
+    np.testing.assert_allclose(lanes.point, host.point, atol=1e-6)
+
+
+def test_results_keep_their_order_across_batches_and_threads(job):
+    solver, rows, settings, problems = job
+    together = Runner(solver).run(rows, settings, problems)
+    assert len(together.value) == len(problems.start)
+    assert len(set(together.steps)) > 3
+    for index in (0, 1, 77, CAPACITY, 2 * CAPACITY + 4):
+        alone = Runner(solver).run(rows, settings, take(problems, [index]))
+        assert alone.steps[0] == together.steps[index]
+        np.testing.assert_allclose(alone.point[0], together.point[index], atol=1e-6)
