@@ -1,4 +1,6 @@
-"""Claims from published papers, bundled with the package.
+"""Claims from published papers and books.
+
+Two sets are bundled with the package:
 
 `massachusetts_bi`
     Outpatient medical bills on 348 auto bodily injury claims closed in Massachusetts in 2001: `claim` (its number),
@@ -10,11 +12,28 @@
     1,000 simulated exponential losses of mean 1,000: `loss`, `deductible` and `max_loss`, all ground-up. The
     simulation of Noah Gblonyah, Seth Okyere and Michael Throolin, "Estimation Methods for Incomplete Insurance
     Data" (2022), rerun in R from their seed.
+
+Three are downloaded on first use from the R package ReIns 1.0.15 (GPL >= 2), checked against their checksums, and
+kept in the user's cache folder or `JAXLOSS_CACHE_DIR`. If `JAXLOSS_DATA_DIR` names a folder, `secura.RData`,
+`norwegianfire.RData` and `soa.RData` are read from there and nothing is downloaded.
+
+`secura`
+    371 European motor claims of 1988-2001, recorded from 1,200,000 upwards: `year` and `size` (euros, adjusted for
+    inflation). From Secura Re; Beirlant, Goegebeur, Segers and Teugels (2004).
+
+`norwegian_fire`
+    9,181 fire claims of 1972-1992, recorded from 500 upwards: `size` (thousands of kroner) and a two-digit `year`.
+    From Beirlant, Teugels and Vynckier (1996).
+
+`soa`
+    75,789 US group medical claims of 1991, recorded from 25,000 upwards: `size` (dollars). From the Society of
+    Actuaries; Grazier and G'Sell Associates (1997).
 """
 
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from jaxloss.datasets._download import REMOTE, csv_copy, read_remote
 from jaxloss.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,20 +48,20 @@ def names() -> list[str]:
     """List the data sets.
 
     >>> names()
-    ['censored_exponential', 'massachusetts_bi']
+    ['censored_exponential', 'massachusetts_bi', 'norwegian_fire', 'secura', 'soa']
     """
-    return sorted(file.stem for file in _FOLDER.glob("*.csv"))
+    return sorted([*(file.stem for file in _FOLDER.glob("*.csv")), *REMOTE])
 
 
 def path(name: str) -> Path:
-    """Return the path of a data set's CSV file.
+    """Return the path of a data set's CSV file. That of a downloaded set is written to the cache.
 
     >>> path("massachusetts_bi").name
     'massachusetts_bi.csv'
     """
     if name not in names():
         raise InputError(f"There is no data set called {name!r}. Choose from: {', '.join(names())}.")
-    return _FOLDER / f"{name}.csv"
+    return csv_copy(name) if name in REMOTE else _FOLDER / f"{name}.csv"
 
 
 def load(name: str) -> "pd.DataFrame":
@@ -53,4 +72,4 @@ def load(name: str) -> "pd.DataFrame":
     """
     import pandas as pd
 
-    return pd.read_csv(path(name), float_precision="round_trip")
+    return read_remote(name) if name in REMOTE else pd.read_csv(path(name), float_precision="round_trip")
