@@ -13,6 +13,7 @@ from jaxloss.distributions.burr import (
 )
 from jaxloss.distributions.erlang import ErlangMixture
 from jaxloss.distributions.gamma import Gamma, GeneralizedGamma, InverseGamma
+from jaxloss.distributions.hidden_risk import gamma_mixed
 from jaxloss.distributions.mixture import Mixture
 from jaxloss.distributions.normal import InverseGaussian, LogNormal, Normal
 from jaxloss.distributions.pareto import GPD, Pareto
@@ -44,4 +45,5 @@ __all__ = [
     "Pareto",
     "Splice",
     "Weibull",
+    "gamma_mixed",
 ]

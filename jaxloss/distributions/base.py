@@ -6,14 +6,17 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxloss._precision import evaluate, is_traced, under_transformation
+from jaxloss._precision import evaluate, is_traced, namespace, under_transformation
 from jaxloss.distributions.amount import Amount
+from jaxloss.distributions.arguments import as_array, check_probability, common_shape
+from jaxloss.distributions.layers import layer_by_quadrature, shortfall_by_quadrature
+from jaxloss.distributions.pricing import Pricing
+from jaxloss.distributions.quadrature import log_reach
 from jaxloss.distributions.quantiles import search_quantile
 from jaxloss.distributions.special.elementary import log1mexp, logaddexp, safe_log, tiny
 from jaxloss.errors import InputError
@@ -22,7 +25,7 @@ from jaxloss.errors import InputError
 _NARROW = 1e-6
 
 
-class Distribution(eqx.Module):
+class Distribution(Pricing):
     """A loss distribution: an immutable pytree that works under `jit`, `grad` and `vmap`.
 
     Called plainly, every method computes in float64 and returns NumPy. Under a JAX transformation it follows the
@@ -74,7 +77,7 @@ class Distribution(eqx.Module):
 
     def moment(self, k: float) -> Any:
         """E[X ** k], or `inf` where it does not exist."""
-        if is_traced(k) or (order := _as_array(k)).ndim or not np.isfinite(order):
+        if is_traced(k) or (order := as_array(k)).ndim or not np.isfinite(order):
             raise InputError(f"The order of a moment must be one finite number, not {k!r:.60}.")
         return self._run(_moment_program(float(order)))
 
@@ -86,7 +89,7 @@ class Distribution(eqx.Module):
         self._require_set()
         if not isinstance(n, int | np.integer) or n < 0:
             raise InputError(f"n must be a whole number of draws, not {n!r}.")
-        lower, upper = _as_array(lower), _as_array(upper)
+        lower, upper = as_array(lower), as_array(upper)
         shape = (2, *common_shape((n, *self._batch_shape), lower.shape, upper.shape))
         if not is_traced(lower, upper) and not np.all(np.less(lower, upper)):
             raise InputError("Sampling needs lower < upper for every draw.")
@@ -125,6 +128,23 @@ class Distribution(eqx.Module):
 
     def _inner_quantile(self, log_p: Array, log_q: Array) -> Array:
         return search_quantile(self, log_p - log_q)
+
+    def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
+        """logsf(above), and E[min((X - start)+, width) | X > above], for above <= start."""
+        return layer_by_quadrature(self, start, width, above)
+
+    def _shortfall(self, level: Array) -> Array:
+        """E[(level - X)+], for a level of zero or less."""
+        return jnp.zeros_like(level) if self._positive else shortfall_by_quadrature(self, level)
+
+    def _far_tail(self) -> tuple[Any, Any]:
+        """A log amount past which survival is a power law, and its index: `inf` if negligible, None to measure it."""
+        return 0.4 * log_reach(), None
+
+    def _excess(self, retention: Any) -> "Distribution":
+        from jaxloss.distributions.excess import Excess  # a subclass, so it cannot be imported first
+
+        return Excess(self, retention)
 
     def _unset(self) -> list[str]:
         raise NotImplementedError
@@ -219,17 +239,21 @@ class Distribution(eqx.Module):
         if unset := self._unset():
             raise InputError(f"{self!r} is a model: {', '.join(unset)} not set. Give every parameter, or fit it first.")
 
-    def _run(self, program: Callable[..., Any], *arguments: Any) -> Any:
-        """Call a jitted, elementwise program on this law."""
+    def _run(self, program: Callable[..., Any], *arguments: Any, costly: bool = False) -> Any:
+        """Call a jitted, elementwise program on this law. A costly one is padded less."""
         self._require_set()
-        arrays = [_as_array(argument) for argument in arguments]
-        common_shape(self._batch_shape, *(array.shape for array in arrays))
+        arrays = [as_array(argument) for argument in arguments]
+        shape = common_shape(self._batch_shape, *(array.shape for array in arrays))
+        if costly:
+            arrays = [namespace(array).broadcast_to(array, shape) for array in arrays]
         if not arrays or self._batch_shape or under_transformation(self, arrays):
             return evaluate(program, self, *arrays)
         arrays = list(np.broadcast_arrays(*arrays))
         shape, size = arrays[0].shape, arrays[0].size
         # A few fixed lengths keep both the number of compiled programs and the working memory small.
         length = 8 if size <= 8 else 256 if size <= 2048 else 8192
+        if costly:
+            length = 1 if size <= 1024 else 64
         padded = [np.resize(array, (max(1, -(-size // length)), length)) for array in arrays]
         pieces = [evaluate(program, self, *rows) for rows in zip(*padded, strict=True)]
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:size].reshape(shape)[()], *pieces)
@@ -244,32 +268,6 @@ def replace(law: Law, **fields: Any) -> Law:
     for field in dataclasses.fields(law):
         object.__setattr__(copy, field.name, fields.get(field.name, getattr(law, field.name)))
     return copy
-
-
-def _as_array(value: Any) -> Any:
-    if is_traced(value):
-        return jnp.asarray(value)
-    try:
-        return np.asarray(value, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"Expected a number or an array of numbers, not {value!r:.60}.") from None
-
-
-def common_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:
-    """The shape to which parameters and amounts broadcast."""
-    try:
-        return np.broadcast_shapes(*shapes)
-    except ValueError:
-        listed = " and ".join(str(shape) for shape in shapes if shape)
-        raise InputError(f"Arrays of shapes {listed} do not match. Give one value, or one for each amount.") from None
-
-
-def check_probability(p: Any) -> Any:
-    """Return p as an array, having checked that it lies between 0 and 1."""
-    p = _as_array(p)
-    if not is_traced(p) and (bad := p[~((p >= 0) & (p <= 1))]).size:
-        raise InputError(f"A probability must lie between 0 and 1, not {bad[0]:g}. Write 99% as 0.99.")
-    return p
 
 
 def _exp(value: Any) -> Any:

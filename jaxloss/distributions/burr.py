@@ -6,8 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxloss.distributions.base import Distribution
 from jaxloss.distributions.family import Kind, parameter
 from jaxloss.distributions.gamma import log_gamma_moments
+from jaxloss.distributions.layers import gpd_layer
 from jaxloss.distributions.power import PowerFamily
 from jaxloss.distributions.special.beta import log_beta_tails, log_logit_density
 from jaxloss.distributions.special.elementary import capped_exp, log1mexp_exp, log_hazard, log_softplus, softplus
@@ -143,6 +145,13 @@ class Lomax(_ShapeAsIndex):
     name = "lomax"
     _limits = {("shape", 1): "exponential", ("scale", -1): "pareto"}
     _allows_zero = True
+
+    def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
+        gap = (self.shape - 1) / self.shape
+        return gpd_layer(1 / self.shape, gap, self.scale / self.shape, 0.0, start, width, above)
+
+    def _excess(self, retention: Any) -> Distribution:
+        return Lomax._of(shape=self.shape, scale=self.scale + retention)
 
 
 class InversePareto(_ShapeAsIndex):

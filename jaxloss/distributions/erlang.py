@@ -1,5 +1,6 @@
 """Mixtures of Erlangs with a common scale."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -7,9 +8,10 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.special import gammaln
 
 from jaxloss._precision import is_traced, namespace
-from jaxloss.distributions.base import replace
+from jaxloss.distributions.base import Distribution, common_shape, replace
 from jaxloss.distributions.family import Kind, as_parameter, show
 from jaxloss.distributions.gamma import PlainGamma
 from jaxloss.distributions.mixture import Blend, across, as_weights, log_weights, normalised, select, stack_last
@@ -84,6 +86,25 @@ class ErlangMixture(Blend):
     def _pick(self, index: Array, formula: Callable[..., Array], *arguments: Any) -> Array:
         return formula(select(self._stacked(), index), *arguments)
 
+    def _far_tail(self) -> tuple[Any, Any]:
+        return self._stacked()._far_tail()[0], math.inf
+
+    def _excess(self, retention: Any) -> Distribution:
+        if is_traced(self.shape):
+            # The number of components would depend on values that are not known yet.
+            return super()._excess(retention)
+        xp = namespace(self.scale, self.weight, retention)
+        # An Erlang of shape r has `left` stages to go if a Poisson count of r - left has passed by the retention.
+        left = np.arange(1.0, np.max(self.shape) + 1)
+        passed = (self.shape[..., None] - left).astype(int)
+        count, mean = np.maximum(passed, 0), xp.asarray(retention / self.scale)[..., None, None]
+        log_terms = log_weights(self.weight)[..., None] + count * xp.log(
+            xp.maximum(mean, 1e-300 if xp is np else 1e-30)
+        )
+        log_terms = xp.where(passed >= 0, log_terms - gammaln(count + 1), -np.inf)
+        weight = xp.exp(log_terms - log_terms.max((-2, -1), keepdims=True)).sum(-2)
+        return replace(self, shape=left, weight=weight / weight.sum(-1, keepdims=True), count=len(left))
+
     def _params(self) -> dict[str, Any]:
         shape = self.shape.astype(int) if isinstance(self.shape, np.ndarray) else self.shape
         return {"weight": self.weight, "shape": shape, "scale": self.scale}
@@ -106,4 +127,4 @@ class ErlangMixture(Blend):
 
     @property
     def _batch_shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(np.shape(self.shape)[:-1], np.shape(self.scale), np.shape(self.weight)[:-1])
+        return common_shape(np.shape(self.shape)[:-1], np.shape(self.scale), np.shape(self.weight)[:-1])

@@ -83,6 +83,20 @@ class Blend(Distribution):
         weights = self._weights()
         return (weights * jnp.where(weights > 0, self._each(lambda part: part._moment(k)), 0)).sum(-1)
 
+    def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
+        log_above, costs = self._each(lambda part, *terms: part._layer(*terms), start, width, above)
+        log_share = self._weighted(log_above)
+        peak = jax.lax.stop_gradient(log_share.max(-1, keepdims=True))
+        # Shares are taken from the largest, since far out the log of their total is too coarse to divide by.
+        share = jnp.exp(log_share - jnp.where(peak > -jnp.inf, peak, 0))
+        present, endless = log_share > -jnp.inf, costs == jnp.inf
+        total = share.sum(-1)
+        cost = (share * jnp.where(present & ~endless, costs, 0)).sum(-1) / jnp.where(total > 0, total, 1)
+        return logsumexp(log_share), jnp.where((present & endless).any(-1), jnp.inf, cost)
+
+    def _shortfall(self, level: Array) -> Array:
+        return (self._weights() * self._each(lambda part, level: part._shortfall(level), level)).sum(-1)
+
     def _typical(self) -> Array:
         return self._pick(jnp.argmax(self._weights(), axis=-1), lambda part: part._typical())
 
@@ -101,7 +115,7 @@ def stack_last(*values: Any) -> Any:
 def log_weights(weight: Any) -> Any:
     """The logs of weights that may be unset or zero."""
     with np.errstate(divide="ignore"):
-        return None if weight is None else namespace(weight).log(weight)
+        return None if weight is None else safe_log(weight) if is_traced(weight) else namespace(weight).log(weight)
 
 
 def normalised(log_weight: Any) -> Any:
@@ -162,6 +176,16 @@ class Mixture(Blend):
         if (parts := self._stacked()) is not None:
             return formula(select(parts, index), *arguments)
         return super()._pick(index, formula, *arguments)
+
+    def _excess(self, retention: Any) -> Distribution:
+        log_share = stack_last(*(part.logsf(retention) for part in self.components))
+        xp = namespace(log_share, self.weight, retention)
+        # A component that ends below the retention keeps no weight, and any retention that it does pass will serve.
+        parts = tuple(
+            part._excess(xp.where(log_share[..., k] > -np.inf, retention, 0.0))
+            for k, part in enumerate(self.components)
+        )
+        return replace(self, components=parts, weight=normalised(log_weights(self.weight) + log_share))
 
     def _keys(self) -> dict[str, list[tuple[int, str]]]:
         """For each key of `_params` but the weight, the (component, parameter) pairs that it holds."""

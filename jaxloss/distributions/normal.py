@@ -11,6 +11,7 @@ from jax import Array
 from jaxloss._precision import namespace
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.family import Family, Kind, parameter
+from jaxloss.distributions.quadrature import log_reach
 from jaxloss.distributions.special import normal
 from jaxloss.distributions.special.elementary import complete_tails, log1mexp, logaddexp, logsumexp
 from jaxloss.errors import InputError
@@ -68,6 +69,9 @@ class Normal(_Gaussian):
     def _positive(self) -> bool:
         return False
 
+    def _far_tail(self) -> tuple[Any, Any]:
+        return 0.4 * log_reach(), math.inf
+
     def _moment(self, k: float) -> Array:
         if k < 0 or k != int(k):
             raise InputError(f"The normal takes negative values, so it has only whole moments, not k = {k:g}.")
@@ -87,6 +91,10 @@ class LogNormal(_Gaussian):
     name = "lognormal"
     _kinds = {"mu": Kind.LOG_LOCATION, "sigma": Kind.SHAPE}
     _limits = {("mu", -1): "pareto"}
+
+    def _far_tail(self) -> tuple[Any, Any]:
+        # The k-th moment comes from log amounts around mu + k sigma ** 2.
+        return jnp.maximum(self.mu + 20 * self.sigma**2, 0) + 12 * self.sigma + log_reach(), math.inf
 
     def _moment(self, k: float) -> Array:
         return jnp.exp(k * self.mu + (k * self.sigma) ** 2 / 2)
@@ -120,6 +128,9 @@ class InverseGaussian(Family):
         logcdf = logaddexp(normal.log_sf(-a), normal.log_density(a) + log_mills_b)
         logsf = normal.log_sf(a) + log1mexp(gap)
         return complete_tails(jnp.where(logcdf < logsf, logcdf, logsf), logcdf < logsf)
+
+    def _far_tail(self) -> tuple[Any, Any]:
+        return 0.4 * log_reach(), math.inf
 
     def _moment(self, k: float) -> Array:
         if k != int(k):

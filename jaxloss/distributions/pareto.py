@@ -7,9 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxloss._precision import is_traced
+from jaxloss._precision import is_traced, namespace
 from jaxloss.distributions.amount import Amount
+from jaxloss.distributions.base import Distribution
+from jaxloss.distributions.burr import Lomax
 from jaxloss.distributions.family import Family, Kind, parameter
+from jaxloss.distributions.layers import gpd_layer
+from jaxloss.distributions.quadrature import log_reach
 from jaxloss.distributions.special.elementary import expm1_ratio, log1mexp, log1p_over, logaddexp, logsumexp
 from jaxloss.distributions.special.gamma import log_gamma, log_gamma_ratio
 from jaxloss.errors import InputError
@@ -55,6 +59,18 @@ class Pareto(Family):
     def _moment(self, k: float) -> Array:
         exists = k < self.shape
         return jnp.where(exists, self.shape * self.scale**k / jnp.where(exists, self.shape - k, 1), jnp.inf)
+
+    def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
+        gap = (self.shape - 1) / self.shape
+        return gpd_layer(1 / self.shape, gap, self.scale / self.shape, self.scale, start, width, above)
+
+    def _excess(self, retention: Any) -> Distribution:
+        if not is_traced(self.scale, retention) and np.all(retention >= self.scale):
+            return Lomax._of(shape=self.shape, scale=retention + 0 * self.scale)
+        return GPD._of(shape=1 / self.shape, scale=self.scale / self.shape, threshold=self.scale)._excess(retention)
+
+    def _far_tail(self) -> tuple[Any, Any]:
+        return 0.9 * log_reach(), self.shape
 
     def _typical(self) -> Array:
         return self.scale
@@ -149,6 +165,21 @@ class GPD(Family):
         heavy = self.shape > 0
         ratio = log_gamma_ratio(jnp.where(heavy, inverse, inverse + 1), jnp.where(heavy, -k, k))
         return jnp.exp(k * jnp.log(self.scale * inverse) + log_gamma(1 + k) + jnp.where(heavy, ratio, -ratio))
+
+    def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
+        return gpd_layer(self.shape, 1 - self.shape, self.scale, self._start, start, width, above)
+
+    def _excess(self, retention: Any) -> Distribution:
+        xp, past = namespace(self.shape, self.scale, self._start, retention), retention - self._start
+        scale = self.scale + self.shape * xp.where(past < 0, 0, past)
+        # Past the ceiling the old scale stands in, for a mixture's component that is left with no weight.
+        return GPD._of(
+            shape=self.shape, scale=xp.where(scale > 0, scale, self.scale), threshold=xp.where(past < 0, -past, 0.0)
+        )
+
+    def _far_tail(self) -> tuple[Any, Any]:
+        heavy = self.shape > 0
+        return 0.4 * log_reach(), jnp.where(heavy, 1 / jnp.where(heavy, self.shape, 1), jnp.inf)
 
     def _typical(self) -> Array:
         return self._start + self.scale

@@ -1,5 +1,6 @@
 """What the Weibull, Burr and gamma groups share: each is scale * W ** (1 / power) for a simpler variable W."""
 
+import math
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -65,6 +66,12 @@ class PowerFamily(Family):
         exists = (order > -left) & (order < right)
         log_moment = k * jnp.log(self._scale) + self._z_log_moment(jnp.where(exists, order, 0))
         return jnp.where(exists, jnp.exp(log_moment), jnp.inf)
+
+    def _far_tail(self) -> tuple[Any, Any]:
+        # The formulas need only log amounts, so they run on past overflow until rounding in the log would show.
+        rate = self._in_order(*self._z_indices())[1]
+        light = isinstance(rate, float) and rate == math.inf
+        return float(jnp.finfo(jnp.result_type(float)).eps) ** -0.32, rate if light else rate * self._power
 
     def _typical(self) -> Array:
         return self._scale

@@ -1,5 +1,6 @@
 """A body below a threshold and a tail above it."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -10,11 +11,12 @@ from jax import Array
 
 from jaxloss._precision import is_traced, namespace
 from jaxloss.distributions.amount import Amount
-from jaxloss.distributions.base import Distribution, replace
+from jaxloss.distributions.base import Distribution, common_shape, replace
 from jaxloss.distributions.family import Family, as_parameter, show
-from jaxloss.distributions.mixture import Blend, as_weights, log_weights, normalised, stack_last
+from jaxloss.distributions.layers import moment_by_quadrature
+from jaxloss.distributions.mixture import Blend, Mixture, as_weights, log_weights, normalised, stack_last
 from jaxloss.distributions.pareto import GPD, Pareto
-from jaxloss.distributions.special.elementary import log1mexp, logsumexp
+from jaxloss.distributions.special.elementary import log1mexp, logsumexp, safe_log
 from jaxloss.errors import InputError
 
 
@@ -51,6 +53,15 @@ class Below(Distribution):
     def _draw(self, position: Array, choice: Array, lower: Amount, upper: Amount | None) -> Array:
         return self.law._draw(position, choice, lower, self._top() if upper is None else self._capped(upper))
 
+    def _moment(self, k: float) -> Array:
+        return moment_by_quadrature(self, k)
+
+    def _shortfall(self, level: Array) -> Array:
+        return jnp.exp(safe_log(self.law._shortfall(level)) - self._log_mass())
+
+    def _far_tail(self) -> tuple[Any, Any]:
+        return 0.0, math.inf
+
     def _typical(self) -> Array:
         return jnp.minimum(self.law._typical(), self.ceiling)
 
@@ -69,6 +80,13 @@ class Below(Distribution):
 
 def _start_of(tail: Family) -> str:
     return "scale" if isinstance(tail, Pareto) else "threshold"
+
+
+def _lowest(law: Distribution) -> Any:
+    """Where a body starts, without compiling anything."""
+    if isinstance(law, Mixture):
+        return np.where(law.weight > 0, stack_last(*map(_lowest, law.components)), np.inf).min(-1)
+    return law._start if isinstance(law, GPD) else law.scale if isinstance(law, Pareto) else 0.0
 
 
 class Splice(Blend):
@@ -98,10 +116,13 @@ class Splice(Blend):
                 raise InputError(f"The threshold must be a positive amount, not {show(threshold)}.")
             if own is not None and np.any(own != threshold):
                 raise InputError(
-                    f"The tail starts at {show(own)}, not at the threshold {show(threshold)}. Leave its {_start_of(tail)} unset."
+                    f"The tail starts at {show(own)}, not at the threshold {show(threshold)}. "
+                    f"Leave its {_start_of(tail)} unset."
                 )
         self.body, self.tail = body, replace(tail, **{_start_of(tail): threshold})
         self.weight = as_weights(weight, 2)
+        if not self._unset() and not is_traced(self.body, threshold) and np.any(_lowest(body) >= threshold):
+            raise InputError(f"The body has no probability below the threshold {show(threshold)}. Raise the threshold.")
 
     def __repr__(self) -> str:
         given = {"threshold": self.threshold, "weight": self.weight}
@@ -127,6 +148,9 @@ class Splice(Blend):
         # The threshold itself belongs to the body alone.
         terms = self._weighted(self._each(lambda part, at: part._log_density(at), at))
         return jnp.where(at.x > self.threshold, terms[..., 1], terms[..., 0])
+
+    def _far_tail(self) -> tuple[Any, Any]:
+        return self.tail._far_tail()
 
     def _body_keys(self) -> dict[str, str]:
         """The body's own keys, prefixed with its family's name where that is unambiguous."""
@@ -177,4 +201,4 @@ class Splice(Blend):
 
     @property
     def _batch_shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(self.body._batch_shape, self.tail._batch_shape, np.shape(self.weight)[:-1])
+        return common_shape(self.body._batch_shape, self.tail._batch_shape, np.shape(self.weight)[:-1])

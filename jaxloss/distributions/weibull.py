@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxloss._precision import namespace
+from jaxloss.distributions.base import Distribution
 from jaxloss.distributions.family import Kind, parameter
+from jaxloss.distributions.layers import gpd_layer
 from jaxloss.distributions.power import PowerFamily
 from jaxloss.distributions.special.elementary import capped_exp, log1mexp_exp, log_hazard
 from jaxloss.distributions.special.gamma import log_gamma
@@ -69,6 +70,12 @@ class Exponential(_UnitPower):
 
     name = "exponential"
     _allows_zero = True
+
+    def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
+        return gpd_layer(0.0, 1.0, self.scale, 0.0, start, width, above)
+
+    def _excess(self, retention: Any) -> Distribution:
+        return Exponential._of(scale=self.scale + 0 * retention)
 
 
 class InverseExponential(_UnitPower):

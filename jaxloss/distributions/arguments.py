@@ -1,0 +1,50 @@
+"""Checks on what is passed to a distribution's methods. Traced values pass unchecked."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxloss._precision import is_traced
+from jaxloss.errors import InputError
+
+
+def as_array(value: Any) -> Any:
+    """A float64 array, or a traced one."""
+    if is_traced(value):
+        return jnp.asarray(value)
+    try:
+        return np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"Expected a number or an array of numbers, not {value!r:.60}.") from None
+
+
+def common_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape to which parameters and amounts broadcast."""
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        listed = " and ".join(str(shape) for shape in shapes if shape)
+        raise InputError(f"Arrays of shapes {listed} do not match. Give one value, or one for each amount.") from None
+
+
+def check_probability(p: Any) -> Any:
+    """Return p as an array, having checked that it lies between 0 and 1."""
+    p = as_array(p)
+    if not is_traced(p) and (bad := p[~((p >= 0) & (p <= 1))]).size:
+        raise InputError(f"A probability must lie between 0 and 1, not {bad[0]:g}. Write 99% as 0.99.")
+    return p
+
+
+def check_amount(name: str, value: Any, least: float = -math.inf) -> Any:
+    """Return the value as an array, having checked that it is an amount of at least `least`. It may be `inf`."""
+    amount = as_array(value)
+    if not is_traced(amount) and (bad := amount[~((amount >= least) & (amount > -math.inf))]).size:
+        wanted = "an amount" if least == -math.inf else f"an amount of {least:g} or more"
+        count = f" ({bad.size} of {amount.size} values)" if amount.size > 1 else ""
+        remedy = " For no limit, give inf." if name == "limit" else ""
+        raise InputError(
+            f"{name} must be {wanted}, not {None if value is None else format(bad[0], 'g')}{count}.{remedy}"
+        )
+    return amount

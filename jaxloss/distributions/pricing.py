@@ -1,0 +1,145 @@
+"""The prices and risk measures of a distribution. All of them are served by one compiled program for a layer."""
+
+import math
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxloss._precision import is_traced, namespace
+from jaxloss.distributions.arguments import check_amount, check_probability, common_shape
+from jaxloss.distributions.layers import certain_part
+from jaxloss.errors import InputError
+
+
+class Pricing(eqx.Module):
+    """The part of `Distribution` that prices. Arguments broadcast against each other and against the parameters."""
+
+    def layer(self, attachment: Any, limit: Any = math.inf, above: Any = 0) -> Any:
+        """E[min((X - attachment)+, limit) | X > above]: the cost per loss of `limit` xs `attachment`.
+
+        `above=0` sets no condition, even where losses can be negative.
+
+        >>> import jaxloss as jl
+        >>> print(round(jl.Pareto(shape=2, scale=1e6).layer(3e6, limit=2e6, above=2e6)))
+        533333
+        """
+        attachment = check_amount("attachment", attachment)
+        limit = check_amount("limit", limit, least=0)
+        above = check_amount("above", above)
+        return self._cost(attachment, limit, namespace(above).where(above == 0, -math.inf, above))
+
+    def lev(self: Any, u: Any) -> Any:
+        """E[min(X, u)], the limited expected value.
+
+        >>> import jaxloss as jl
+        >>> print(round(jl.Lomax(shape=2, scale=1000).lev(1000)))
+        500
+        """
+        u = check_amount("u", u)
+        xp = namespace(u)
+        loss = xp.where(u < 0, u, 0)
+        value = self._cost(0.0, xp.where(u < 0, 0, u), -math.inf) + loss
+        return value if self._positive else value - self._run(_shortfall, loss, costly=True)
+
+    def value_at_risk(self: Any, p: Any) -> Any:
+        """The amount with probability p at or below it.
+
+        >>> import jaxloss as jl
+        >>> print(round(jl.Pareto(shape=2, scale=1000).value_at_risk(0.99)))
+        10000
+        """
+        return self.ppf(p)
+
+    def tail_value_at_risk(self: Any, p: Any) -> Any:
+        """The mean of the worst 1 - p of losses.
+
+        >>> import jaxloss as jl
+        >>> print(round(jl.Pareto(shape=2, scale=1000).tail_value_at_risk(0.99)))
+        20000
+        """
+        p = check_probability(p)
+        start = self.value_at_risk(p)
+        xp = namespace(start, p)
+        finite = xp.isfinite(start)
+        cost = self._cost(xp.where(finite, start, 0), math.inf, -math.inf)
+        value = xp.where(finite & (p < 1), start + cost / xp.where(p < 1, 1 - p, 1), start)
+        return (value if self._positive else xp.where(start == -math.inf, self.lev(math.inf), value))[()]
+
+    def mean_excess(self, retention: Any) -> Any:
+        """E[X - retention | X > retention].
+
+        >>> import jaxloss as jl
+        >>> print(round(jl.Lomax(shape=3, scale=1000).mean_excess(5000)))
+        3000
+        """
+        retention = check_amount("retention", retention)
+        return self._cost(retention, math.inf, retention)
+
+    def excess(self: Any, retention: Any) -> Any:
+        """The distribution of X - retention, given X > retention.
+
+        >>> import jaxloss as jl
+        >>> jl.Lomax(shape=3, scale=1000).excess(5000)
+        Lomax(shape=3, scale=6000)
+        """
+        self._require_set()
+        retention = check_amount("retention", retention, least=0 if self._positive else -math.inf)
+        common_shape(self._batch_shape, retention.shape)
+        log_share = self.logsf(retention)
+        if not is_traced(log_share) and np.any(log_share == -np.inf):
+            raise InputError("This distribution has no probability above the retention. Choose a lower one.")
+        law = self._excess(retention)
+        return law if is_traced(law) else law._checked()
+
+    def increased_limit_factor(self, limit: Any, base: Any) -> Any:
+        """lev(limit) / lev(base): the cost of a policy with this limit, relative to one with the base limit.
+
+        >>> import jaxloss as jl
+        >>> print(round(jl.Lomax(shape=2, scale=1000).increased_limit_factor(3000, base=1000), 6))
+        1.5
+        """
+        limit, base = check_amount("limit", limit, least=0), check_amount("base", base, least=0)
+        common_shape(limit.shape, base.shape)
+        cost = self.lev(base)
+        if not is_traced(cost) and not np.all((cost > 0) & (cost < np.inf)):
+            raise InputError("The expected loss at the base limit must be positive and finite. Choose another base.")
+        return self.lev(limit) / cost
+
+    def loss_elimination_ratio(self, deductible: Any) -> Any:
+        """lev(deductible) / mean: the share of the expected loss that a deductible removes. Zero if the mean is `inf`.
+
+        >>> import jaxloss as jl
+        >>> print(round(jl.Lomax(shape=2, scale=1000).loss_elimination_ratio(250), 6))
+        0.2
+        """
+        deductible = check_amount("deductible", deductible, least=0)
+        removed, mean = self.lev(deductible), self.lev(math.inf)
+        if not is_traced(mean) and not np.all(mean > 0):
+            raise InputError("The mean of this distribution is zero or less, so no share of it can be eliminated.")
+        xp, everything = namespace(removed, mean), deductible == math.inf
+        return xp.where(everything, 1, xp.where(everything, 0, removed) / mean)[()]
+
+    def _cost(self: Any, attachment: Any, limit: Any, above: Any) -> Any:
+        """The layer, where no condition is written as above = -inf."""
+        cost = self._run(_layer, attachment, limit, above, costly=True)
+        if not is_traced(cost) and np.isnan(cost).any() and np.any(self.logsf(above) == -np.inf):
+            raise InputError("This distribution has no probability above the amount conditioned on. Lower it.")
+        return cost
+
+
+@jax.jit
+def _layer(law: Any, attachment: Array, limit: Array, above: Array) -> Array:
+    valid = (attachment > -jnp.inf) & (limit >= 0) & (above < jnp.inf)
+    never = attachment == jnp.inf
+    certain, start, width = certain_part(jnp.where(never, 0, attachment), jnp.where(never, 0, limit), above)
+    log_above, rest = law._layer(start, width, above)
+    return jnp.where(valid & (log_above > -jnp.inf), certain + rest, jnp.nan)
+
+
+@jax.jit
+def _shortfall(law: Any, level: Array) -> Array:
+    return law._shortfall(level)
