@@ -1,0 +1,74 @@
+"""`jaxloss price`: price layers under several models, from a file of claims."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+
+import jaxloss as jl
+from jaxloss.cli._cache import enable_compile_cache
+from jaxloss.cli._options import AsJson, ClaimsFile, Seed, with_claims_file
+from jaxloss.cli._output import claims_table, print_json, print_tables, ranking_document
+from jaxloss.cli._terminal import progress_bar
+from jaxloss.cli.fit import Criterion, Models
+
+# From light tails to heavy ones, and each quick to compile.
+_MODELS = ["exponential", "weibull", "lognormal", "loglogistic", "gpd", "pareto"]
+
+Layers = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--layer",
+        metavar="LAYER",
+        help='A limit and a ground-up attachment, as "2m xs 3m" or "unlimited xs 500k". Repeat it for several.',
+    ),
+]
+Above = Annotated[
+    str | None,
+    typer.Option(metavar="AMOUNT", help="Price per claim above this amount. The default is the smallest deductible."),
+]
+
+
+@with_claims_file
+def price(
+    source: ClaimsFile,
+    layers: Layers = None,
+    above: Above = None,
+    models: Models = None,
+    criterion: Annotated[Criterion, typer.Option(help="What to rank by.")] = Criterion.bic,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Price layers under several models fitted to FILE.
+
+    Each price is the expected payment per claim, shown beside the figure that the claims give with no model.
+    """
+    from jaxloss.pricing import as_amount, as_layers
+
+    # A mistyped layer should not cost the wait for the fits.
+    parsed, threshold = as_layers(layers or []), None if above is None else as_amount("--above", above)
+    claims = source.read()
+    enable_compile_cache()
+    with progress_bar("Fitting") as progress:
+        ranking = jl.rank(claims, models or _MODELS, criterion.value, seed=seed, progress=progress)
+    prices = jl.price(ranking, parsed, threshold)
+    if as_json:
+        print_json(ranking_document(claims, ranking) | _prices_document(prices))
+    else:
+        print_tables(claims_table(claims), prices)
+
+
+def _prices_document(prices: jl.Prices) -> dict[str, Any]:
+    layers = [
+        {
+            "layer": layer.name,
+            "attachment": layer.attachment,
+            "limit": layer.limit,
+            "nonparametric": prices.nonparametric[index],
+            "nonparametric_bounds": [end[index] for end in prices.nonparametric_bounds],
+            "prices": {model: values[index] for model, values in prices.prices.items()},
+        }
+        for index, layer in enumerate(prices.layers)
+    ]
+    return {"above": prices.above, "warnings": prices.warnings, "layers": layers}
