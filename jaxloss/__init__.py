@@ -7,7 +7,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `import jaxloss` and `jaxloss --help` wait for neither JAX nor pandas.
 # A new name goes in _NAMES_BY_MODULE and, for editors and type checkers, in the imports below it.
-_SUBMODULES = ["datasets", "distributions"]
+_SUBMODULES = ["datasets", "distributions", "tails"]
 _NAMES_BY_MODULE = {
     "claims": ["Claims"],
     "descriptive": ["describe"],
@@ -36,15 +36,17 @@ _NAMES_BY_MODULE = {
         "Pareto",
         "Splice",
         "Weibull",
+        "gamma_mixed",
     ],
     "errors": ["FitWarning", "InputError"],
     "files": ["read_claims"],
-    "fitting": ["Fit", "Ranking", "fit", "rank"],
+    "fitting": ["Fit", "Ranking", "fit", "rank", "split_estimate", "tijms_search"],
     "likelihood": ["loglik"],
+    "pricing": ["Prices", "price"],
 }
 
 if TYPE_CHECKING:
-    from jaxloss import datasets, distributions
+    from jaxloss import datasets, distributions, tails
     from jaxloss.claims import Claims
     from jaxloss.descriptive import describe
     from jaxloss.distributions import (
@@ -72,11 +74,13 @@ if TYPE_CHECKING:
         Pareto,
         Splice,
         Weibull,
+        gamma_mixed,
     )
     from jaxloss.errors import FitWarning, InputError
     from jaxloss.files import read_claims
-    from jaxloss.fitting import Fit, Ranking, fit, rank
+    from jaxloss.fitting import Fit, Ranking, fit, rank, split_estimate, tijms_search
     from jaxloss.likelihood import loglik
+    from jaxloss.pricing import Prices, price
 else:
     _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
     __all__ = sorted([*_MODULE_OF, *_SUBMODULES])

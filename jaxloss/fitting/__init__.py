@@ -2,6 +2,7 @@
 
 from jaxloss.fitting.driver import fit
 from jaxloss.fitting.ranking import Ranking, rank
+from jaxloss.fitting.recipes import split_estimate, tijms_search
 from jaxloss.fitting.result import Fit
 
-__all__ = ["Fit", "Ranking", "fit", "rank"]
+__all__ = ["Fit", "Ranking", "fit", "rank", "split_estimate", "tijms_search"]

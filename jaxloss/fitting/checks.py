@@ -25,6 +25,13 @@ def check_informative(claims: Claims) -> None:
         )
 
 
+def check_magnitude(claims: Claims) -> None:
+    """Refuse amounts so extreme that their squares overflow."""
+    largest = max(np.max(np.abs(ends), where=np.isfinite(ends), initial=0) for ends in (claims.lower, claims.upper))
+    if largest > 1e120 or 0 < largest < 1e-120:
+        raise InputError(f"The largest amount is {largest:g}, beyond what can be fitted. Use another currency unit.")
+
+
 def check_support(setup: Setup) -> None:
     """Refuse zeros and negative amounts where the model has no density for them."""
     claims, parts, name = setup.sample.claims, setup.parts, name_of(setup.template)
@@ -36,6 +43,7 @@ def check_support(setup: Setup) -> None:
             f"{claims.describe_rows(negative)} are negative, but {name} needs positive amounts. Remove recoveries, net "
             "them against their claims, or fit the normal."
         )
+    parts = parts[: len(parts) - setup.layout.spliced]
     silent = [isinstance(part, Pareto) for part in parts]
     if all(silent) or not all(part._allows_zero or quiet for part, quiet in zip(parts, silent, strict=True)):
         raise InputError(
@@ -52,6 +60,23 @@ def check_size(setup: Setup) -> None:
             f"{'is' if distinct == 1 else 'are'} only {counted(distinct, 'distinct claim')} among "
             f"{amount_text(setup.sample.n)}. Choose a model with fewer parameters, fix some, or add claims."
         )
+
+
+def check_threshold(setup: Setup) -> None:
+    """Refuse a splice with nothing on one side of its threshold."""
+    if not setup.layout.spliced or setup.estimated[-1]:
+        return
+    claims, threshold = setup.sample.claims, setup.held[-1]
+    sides = {
+        "at or below": claims.upper <= threshold,
+        "above": (claims.lower >= threshold) & (claims.upper > threshold),
+    }
+    for side, known in sides.items():
+        if not known.any():
+            raise InputError(
+                f"None of the {counted(claims.n, 'claim')} is known to lie {side} the threshold {amount_text(threshold)}. "
+                "Choose a threshold with claims on both sides, or write @auto."
+            )
 
 
 def impossible(setup: Setup, starts: Starts) -> InputError:

@@ -4,9 +4,9 @@ import numpy as np
 
 from jaxloss.claims.wording import counted
 from jaxloss.distributions import Distribution
-from jaxloss.distributions.base import replace
 from jaxloss.fitting import checks, starts
 from jaxloss.fitting.criteria import score
+from jaxloss.fitting.models import with_count
 from jaxloss.fitting.sample import Sample
 from jaxloss.fitting.search import POLISH, Flaw, Search, search
 from jaxloss.fitting.setup import Setup, Solved, Starts
@@ -36,11 +36,11 @@ def choose_count(
     template: Distribution, sample: Sample, criterion: str, seed: int, restarts: int | None
 ) -> tuple[Search, str]:
     """Add components until two in a row fail to improve the criterion. Collapsed fits are never chosen."""
-    (part,) = template._parts()[0]
+    part = template._parts()[0][0]
     found: list[Search] = []
     scores: list[float] = []
     for count in range(1, MOST_AUTO_COMPONENTS + 1):
-        setup = Setup(replace(template, components=(part,) * count), sample)
+        setup = Setup(with_count(template, count), sample)
         if found and (setup.n_params > sample.distinct or count > np.argmin(scores) + 3):
             break
         checks.check_size(setup)
@@ -64,9 +64,13 @@ def median_order(setup: Setup, solved: Solved) -> np.ndarray:
         return order
     parts = setup.components(solved.solution.point, solved.held)
     for family in set(setup.layout.families):
-        places = np.flatnonzero([own is family for own in setup.layout.families])
+        places = np.flatnonzero([own is family for own in setup.layout.families[: len(order) - setup.layout.spliced]])
         if len(places) > 1:
-            order[places] = places[np.argsort([parts[k].ppf(0.5) for k in places], kind="stable")]
+            order[places] = places[
+                np.argsort(
+                    [parts[k].shape if family._shares_scale else parts[k].ppf(0.5) for k in places], kind="stable"
+                )
+            ]
     return order
 
 

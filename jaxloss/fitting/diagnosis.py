@@ -8,10 +8,13 @@ from jaxloss.distributions.family import Kind
 from jaxloss.fitting.sample import Sample
 from jaxloss.fitting.search import Flaw, collapsed_components, flaws
 from jaxloss.fitting.setup import Setup, Solved
+from jaxloss.fitting.uncertainty import coordinate_covariance
 from jaxloss.likelihood.layout import smooth_names
 from jaxloss.solvers.ascent import LOG_REFERENCE_FLOOR, Status
 
 _HEAVY_TIE_SHARE, _HEAVY_TIE_COUNT = 0.1, 5
+# A standard error of this many of the solver's longest steps.
+_PLATEAU = 20
 _NOT_VALID = "The values shown are where the search stopped, and standard errors are not valid."
 
 
@@ -72,6 +75,15 @@ def _collapse(setup: Setup, solved: Solved) -> str:
     )
 
 
+def _on_plateau(setup: Setup, solved: Solved) -> bool:
+    """Where the gain dies faster than exponentially, Newton's steps shrink as if at a maximum. Its curvature tells."""
+    inner = coordinate_covariance(setup, solved)
+    reach = setup.region.reach + np.abs(solved.solution.point - setup.region.centre) / 2
+    return inner is None or bool(
+        (np.sqrt(np.diag(inner) * min(setup.sample.n, 1)) > _PLATEAU * reach[setup.free]).any()
+    )
+
+
 def doubt(setup: Setup, solved: Solved) -> str | None:
     """What is wrong with this solve, if it is not a regular maximum."""
     flaw, status = flaws(setup, solved), solved.solution.status
@@ -82,7 +94,7 @@ def doubt(setup: Setup, solved: Solved) -> str | None:
             f"The claims do not support {setup.layout.count} components: one is empty or repeats another, so the "
             "parameters are not identified and standard errors are not valid. Use fewer components."
         )
-    if status == Status.CONVERGED:
+    if status == Status.CONVERGED and not _on_plateau(setup, solved):
         return None
     if reason := _no_maximum(setup, solved):
         return reason
@@ -112,4 +124,14 @@ def heavy_ties(sample: Sample) -> str | None:
         f"{amount_text(points.lower[first])}{also}. A component that collapses onto a tied amount has unbounded "
         "likelihood, so such starts lose to any regular maximum. Narrow components near these amounts describe the "
         "ties rather than a subpopulation."
+    )
+
+
+def light_weights(sample: Sample) -> str | None:
+    """A warning for weights that look like shares, since every result reads them as counts."""
+    if sample.n >= len(sample.claims) / 2:
+        return None
+    return (
+        f"The weights of {len(sample.claims):,} rows sum to only {sample.n:.6g}. Weights are counts of claims, so "
+        "standard errors, BIC and the choice of components assume that few. Rescale them to sum to the number of claims."
     )

@@ -7,19 +7,22 @@ from typing import Any
 import numpy as np
 
 from jaxloss.claims import as_claims
+from jaxloss.distributions import ErlangMixture, Splice
 from jaxloss.errors import FitWarning, InputError
 from jaxloss.fitting import checks, diagnosis, starts
-from jaxloss.fitting.components import best_maximum, choose_count, in_order
-from jaxloss.fitting.criteria import check_criterion
-from jaxloss.fitting.models import Model, as_model, name_of
-from jaxloss.fitting.result import Fit, Optimum
+from jaxloss.fitting.components import best_maximum, choose_count
+from jaxloss.fitting.criteria import check_criterion, score
+from jaxloss.fitting.erlang import search_shapes
+from jaxloss.fitting.models import Model, as_model, body_of
+from jaxloss.fitting.outcome import to_fit
+from jaxloss.fitting.result import Fit
 from jaxloss.fitting.sample import Sample
-from jaxloss.fitting.search import Flaw, Search, climb, flaws
+from jaxloss.fitting.search import Search, climb
 from jaxloss.fitting.setup import Setup
+from jaxloss.fitting.splices import choose_threshold
 from jaxloss.fitting.textbook import iterates, textbook_options
 from jaxloss.fitting.thresholds import profile_scales
-from jaxloss.fitting.uncertainty import covariance, flatten
-from jaxloss.solvers.ascent import Status
+from jaxloss.fitting.uncertainty import flatten
 
 MAX_RESTARTS = 100_000
 # A textbook run that ends this far below its maximum, in log-likelihood, has not converged.
@@ -42,7 +45,8 @@ def fit(
     Args:
         claims: `Claims`, or a plain array of exact ground-up losses.
         model: A name such as "gamma", "lognormal:3" or "lognormal:auto", or a distribution with parameters unset.
-        start: A distribution, or a dict with keys of `Fit.params`. The fit is then the maximum that it leads to.
+        start: A distribution, or a dict with keys of `Fit.params`. The fit is then the maximum that it leads to,
+            with its Erlang shapes and splice threshold held.
         seed: Chooses the random starts of a mixture.
         criterion: "bic" or "aic", for what the model leaves to "auto".
         restarts: Random starts of a mixture; further rounds vary the best. The default grows with the number of components.
@@ -82,6 +86,7 @@ def check_whole(name: str, value: Any, least: int, most: int | None = None) -> i
 def prepare(claims: Any) -> Sample:
     claims = as_claims(claims)
     checks.check_informative(claims)
+    checks.check_magnitude(claims)
     return Sample(claims)
 
 
@@ -94,68 +99,48 @@ def announce(sentences: list[str], subject: str) -> None:
 def _checked_setup(model: Model, sample: Sample, ground_up: bool = False) -> Setup:
     setup = Setup(model.template, sample, ground_up)
     checks.check_support(setup)
+    checks.check_threshold(setup)
     checks.check_size(setup)
     return setup
+
+
+def _search(model: Model, sample: Sample, seed: int, criterion: str, restarts: int | None) -> tuple[Search, list[str]]:
+    """Run the search that this kind of model needs. Also returns notes on what it chose."""
+    template, setup = model.template, _checked_setup(model, sample)
+    if isinstance(template, Splice) and template.threshold is None:
+        return choose_threshold(
+            template, sample, criterion, lambda at: _search(Model(at, model.auto), sample, seed, criterion, restarts)
+        )
+    body = body_of(template)
+    if isinstance(body, ErlangMixture) and body.shape is None:
+        by_size = search_shapes(template, sample, body.count, criterion).values()
+        found = min(by_size, key=lambda own: score(criterion, own.best.solution.value, own.setup.n_params, sample.n))
+        chosen = f"{criterion.upper()} chose the number of Erlangs. " if model.auto else ""
+        return found, [f"{chosen}The shapes were searched and count as parameters; standard errors take them as known."]
+    if model.auto:
+        found, note = choose_count(template, sample, criterion, seed, restarts)
+        return found, [note]
+    return best_maximum(setup, seed, restarts), []
 
 
 def fit_sample(
     model: Model, sample: Sample, start: Any = None, seed: int = 0, criterion: str = "bic", restarts: int | None = None
 ) -> Fit:
     """Fit prepared claims, without raising warnings."""
-    setup, notes = _checked_setup(model, sample), []
-    if model.auto:
-        found, note = choose_count(model.template, sample, criterion, seed, restarts)
-        notes.append(note)
-    elif start is None:
-        found = best_maximum(setup, seed, restarts)
+    if start is None:
+        found, notes = _search(model, sample, seed, criterion, restarts)
     else:
+        setup, notes = _checked_setup(model, sample), []
         found = climb(setup, starts.given_start(setup, start))
         if setup.searched.any():
             found = profile_scales(found)
-    result = _result(found, seed, notes)
-    if (model.auto or setup.layout.count > 1) and (ties := diagnosis.heavy_ties(sample)):
+    result = to_fit(found, seed, notes)
+    is_mixture = model.auto or len(body_of(model.template)._parts()[0]) > 1
+    if is_mixture and (ties := diagnosis.heavy_ties(sample)):
         result.warnings.append(ties)
+    if light := diagnosis.light_weights(sample):
+        result.warnings.append(light)
     return result
-
-
-def _optima(found: Search) -> list[Optimum]:
-    solution = found.optima.solution
-    regular = (flaws(found.setup, found.optima) == Flaw.NONE) & (solution.status == Status.CONVERGED)
-    optima = []
-    for index in np.flatnonzero(regular):
-        setup, solved = in_order(found.setup, found.optima.take(index), evaluate=False)
-        optima.append(Optimum(setup.law_of(solved), float(solution.value[index]), int(found.reached[index])))
-    return optima
-
-
-def _result(found: Search, seed: int, notes: list[str]) -> Fit:
-    setup, solved = in_order(found.setup, found.best)
-    doubt = diagnosis.doubt(setup, solved)
-    optima = _optima(found)
-    loglik = float(solved.solution.value)
-    if not doubt and len(optima) > 1 and optima[1].loglik > loglik - 2:
-        notes.append(f"Another maximum is only {loglik - optima[1].loglik:.2f} lower in log-likelihood: see optima.")
-    if found.collapses and found.flaw is not Flaw.COLLAPSED:
-        notes.append(
-            f"{found.collapses} of {found.tried} starts collapsed onto tied or very few claims and were set aside."
-        )
-    return Fit(
-        model=name_of(setup.template),
-        distribution=setup.law_of(solved),
-        claims=setup.sample.claims,
-        loglik=loglik,
-        n_params=setup.n_params,
-        converged=doubt is None,
-        warnings=[doubt] if doubt else [],
-        notes=notes,
-        optima=optima,
-        steps=int(solved.solution.steps),
-        seed=seed,
-        _template=setup.template,
-        _covariance=covariance(setup, solved, regular=doubt is None),
-        _collapsed=found.flaw is Flaw.COLLAPSED,
-        _labels=setup.sample.labels,
-    )
 
 
 def _textbook(model: Model, sample: Sample, start: Any, seed: int, tolerance: float) -> Fit:
@@ -163,9 +148,10 @@ def _textbook(model: Model, sample: Sample, start: Any, seed: int, tolerance: fl
         raise InputError("The textbook iteration needs a start. Pass start= a distribution or a dict of parameters.")
     if not (isinstance(tolerance, int | float) and 0 < tolerance < 1):
         raise InputError(f"The tolerance must lie strictly between 0 and 1, not {tolerance!r}.")
-    setup = _checked_setup(model, sample, ground_up=True)
+    # Verbelen's EM works on the weights of the truncated law; the others restore the unreported losses.
+    setup = _checked_setup(model, sample, ground_up=not isinstance(body_of(model.template), ErlangMixture))
     path = iterates(setup, starts.given_start(setup, start), textbook_options(tolerance))
-    result = _result(Search(setup, path.take(slice(-1, None))), seed, [])
+    result = to_fit(Search(setup, path.take(slice(-1, None))), seed, [])
     columns = flatten(setup.law_of(path)._params(), 1)
     trace = {"loglik": path.solution.value} | {
         key: np.broadcast_to(column, len(path.held)) for key, column in columns.items()

@@ -75,7 +75,7 @@ class Fit(Displayable):
 
     @property
     def stderr(self) -> dict[str, Any]:
-        """Standard errors from the observed information: 0 for a fixed parameter, `inf` without a regular maximum."""
+        """Standard errors from the observed information: 0 for a parameter held fixed, `inf` without a regular maximum."""
         return unflatten(np.sqrt(np.diag(self._covariance).clip(0)), self.params)
 
     @property
@@ -136,7 +136,7 @@ class Fit(Displayable):
             [
                 label,
                 format_number(value),
-                {0: "fixed", np.inf: "n/a"}.get(errors[label], format_number(errors[label], 3)),
+                {0: "held", np.inf: "n/a"}.get(errors[label], format_number(errors[label], 3)),
             ]
             for label, value in flatten(self.params).items()
         ]

@@ -26,11 +26,17 @@ class Sketch:
         spread = float(np.sqrt(self.share @ (self.values - self.mean) ** 2))
         self.spread = spread if self.values[0] < self.values[-1] else 1.0
 
+    def side(self, cut: float, above: bool) -> "Sketch":
+        """The values on one side of a cut, or all of them if it has none."""
+        kept = (self.values > cut) == above
+        return Sketch(self.values[kept], self.share[kept]) if kept.any() else self
+
     def quantile(self, share: Any) -> Any:
         return self.values[np.searchsorted(self._cumulative, share).clip(0, len(self.values) - 1)]
 
 
-def _stand_ins(spans: Spans) -> np.ndarray:
+def stand_ins(spans: Spans) -> np.ndarray:
+    """An amount within each interval."""
     lower, upper = spans.lower, spans.upper
     with np.errstate(invalid="ignore"):
         middle = np.where(lower > 0, np.sqrt(lower) * np.sqrt(upper), (lower + upper) / 2)
@@ -47,7 +53,7 @@ class Sample:
         self.terms = merge(claims, labels)
         self.coarse = coarsen(self.terms)
         seen = Spans.join([self.coarse.points, self.coarse.intervals])
-        values = _stand_ins(seen)
+        values = stand_ins(seen)
         finite, positive = np.isfinite(values), np.isfinite(values) & (values > 0)
         nothing = Sketch(np.zeros(1), np.ones(1))
         self.amounts = Sketch(values[finite], seen.count[finite]) if finite.any() else nothing

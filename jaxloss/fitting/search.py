@@ -8,8 +8,8 @@ from jaxloss.distributions.family import Kind
 from jaxloss.fitting import checks, starts
 from jaxloss.fitting.closed_forms import closed_form
 from jaxloss.fitting.setup import LARGE, Setup, Solved, Starts
-from jaxloss.solvers.runner import join
 from jaxloss.solvers.ascent import Options, Status
+from jaxloss.solvers.runner import join
 
 EM_STEPS = 8
 POLISH = Options()
@@ -36,7 +36,7 @@ class Flaw(enum.IntEnum):
 def collapsed_components(setup: Setup, solved: Solved) -> np.ndarray:
     """Which components are spikes, or hold too few claims to be estimated."""
     solution = solved.solution
-    spread = np.array([setup.sample.sketch(part._positive).spread for part in setup.parts])
+    spread = np.array([sketch.spread for sketch in setup.sketches])
     narrow = solution.log_spread < np.log(_CLUSTER_SPREAD * spread)
     few = (solution.observed > 0.1) & (solution.observed <= np.where(narrow, _CLUSTER_CLAIMS, FEWEST_CLAIMS))
     # With clear space around it, a narrow group that is a good part of a small sample is no accident.
@@ -112,7 +112,7 @@ def _mixture(
 ) -> tuple[Solved, np.ndarray, Solved]:
     first = starts.random_starts(setup, rng, restarts)
     explored = setup.solve(first if hints is None else join(hints, first), EXPLORE, coarse=True)
-    for _ in range(_MAX_ROUNDS):
+    for _ in range(_MAX_ROUNDS if setup.layout.count - setup.layout.spliced > 1 else 0):
         leaders = explored.take(distinct_best(setup, explored)[0][:3])
         moved = setup.solve(starts.moved_starts(setup, rng, -(-restarts // 2), leaders), EXPLORE, coarse=True)
         explored = join(explored, moved)
@@ -163,7 +163,9 @@ class Search:
 def search(setup: Setup, rng: np.random.Generator, restarts: int | None = None, hints: Starts | None = None) -> Search:
     """Look for the best maximum from the model's own starts, and from `hints`."""
     if setup.layout.count > 1:
-        return Search(setup, *_mixture(setup, rng, restarts or min(20 * setup.layout.count, 64), hints))
+        return Search(
+            setup, *_mixture(setup, rng, restarts or min(20 * (setup.layout.count - setup.layout.spliced), 64), hints)
+        )
     solved, reached = _single(setup)
     if setup.layout.is_kind(Kind.TAIL_INDEX).any():
         return Search(setup, _uniform_limit(setup, solved.take(distinct_best(setup, solved)[0][:1])))

@@ -1,18 +1,19 @@
 """A model bound to claims: which coordinates are free, where they may go, and the way to and from distributions."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxloss.distributions import GPD, Distribution, Pareto
+from jaxloss.distributions import GPD, Distribution, Pareto, Splice
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.base import replace
 from jaxloss.distributions.family import Family, Kind
 from jaxloss.distributions.mixture import normalised
 from jaxloss.fitting.sample import Sample
-from jaxloss.likelihood.layout import Layout, component, held_name, log_shares, smooth_names, sticks_of
+from jaxloss.likelihood.layout import component, held_name, layout_of, log_shares, smooth_names, sticks_of
 from jaxloss.likelihood.rows import WHOLE_LINE, Rows
 from jaxloss.solvers.ascent import Ascent, Options, Problem, Region, Settings, Solution
 from jaxloss.solvers.runner import CAPACITY, Runner, take
@@ -62,7 +63,7 @@ class Setup:
     def __init__(self, template: Distribution, sample: Sample, ground_up: bool = False) -> None:
         self.template, self.sample = template, sample
         self.parts, self.fixed_log_weight = template._parts()
-        self.layout = layout = Layout(tuple(type(part) for part in self.parts))
+        self.layout = layout = layout_of(tuple(type(part) for part in self.parts), isinstance(template, Splice))
         self.reference = WHOLE_LINE if ground_up or self.fixed_log_weight is not None else sample.reference
         self.fixed = np.full((layout.count, layout.width + 1), np.nan)
         if self.fixed_log_weight is not None:
@@ -72,12 +73,18 @@ class Setup:
                 if (value := getattr(part, name)) is not None:
                     self.fixed[k, j] = _coordinate(type(part), name, value)
         self.free = layout.vector(np.isnan(self.fixed))
-        self.adjustable = (layout.table(self.free)[:, 1:] > 0).any(1)
-        # `estimated` held values count as parameters; those not known in closed form are `searched`.
+        self.adjustable = (layout.table(self.free)[:, 1:] > 0).any(1) & ~np.array(
+            [part._shares_scale for part in self.parts]
+        )
+        # `estimated` held values count as parameters. Pareto scales that no rule gives are `searched`.
         self.held, self.estimated, self.searched = map(
             np.array, zip(*map(self._held, range(layout.count)), strict=True)
         )
         self.n_params = int(self.free.sum() + self.estimated.sum())
+        self.sketches = [sample.sketch(part._positive) for part in self.parts]
+        if layout.spliced:
+            cuts = [np.log(self.held[-1]) if part._positive else self.held[-1] for part in self.parts]
+            self.sketches = [own.side(cuts[k], k == layout.count - 1) for k, own in enumerate(self.sketches)]
         self.region = self._region()
 
     def _held(self, k: int) -> tuple[float, bool, bool]:
@@ -85,15 +92,21 @@ class Setup:
         name = held_name(type(part))
         if name is None or getattr(part, name) is not None:
             return (0.0 if name is None else float(getattr(part, name))), False, False
+        if part._kinds[name] is Kind.ORDER:
+            return k + 1.0, True, False
+        if self.layout.spliced and k == self.layout.count - 1:
+            return float(np.exp(sample.logs.quantile(0.9))), True, False
         if isinstance(part, GPD):
             return sample.smallest_deductible, False, False
-        lowest = k == 0 and all(isinstance(other, Pareto) and other.scale is None for other in self.parts)
+        peers = self.parts[: self.layout.count - self.layout.spliced]
+        lowest = k == 0 and all(isinstance(other, Pareto) and other.scale is None for other in peers)
         if lowest and sample.smallest_deductible > 0:
             return sample.smallest_deductible, False, False
         points, intervals, _ = sample.terms
         smallest = float(min(points.lower.min(initial=np.inf), intervals.upper.min(initial=np.inf)))
         straddled = bool(((intervals.lower < smallest) & (intervals.upper < np.inf)).any())
-        return smallest, True, straddled or not lowest
+        # A band that ends at the scale would have no probability.
+        return smallest / 2 if straddled else smallest, True, straddled or not lowest
 
     def _region(self) -> Region:
         layout, logs, amounts = self.layout, self.sample.logs, self.sample.amounts
@@ -112,13 +125,13 @@ class Setup:
             Kind.TAIL_INDEX: (-1, 1e4, 0, 0.5),
         }
         columns = np.array([by_kind[kind] for kind in layout.vector(layout.kinds)], dtype=float).T
-        floors = np.array([np.log(SPREAD_FLOOR * self.sample.sketch(part._positive).spread) for part in self.parts])
+        floors = np.log([SPREAD_FLOOR * sketch.spread for sketch in self.sketches])
         return Region(*columns, np.where(self.adjustable & (layout.count > 1), floors, -np.inf))  # type: ignore[call-arg]
 
     def rows(self, coarse: bool = False) -> Rows:
         return self.sample.rows(self.reference, self.layout.spliced, coarse)
 
-    @property
+    @functools.cached_property
     def runner(self) -> Runner:
         return Runner(Ascent(self.layout), None if jax.default_backend() == "cpu" else CAPACITY)
 
@@ -157,12 +170,19 @@ class Setup:
         """The start that is this distribution."""
         parts, log_weight = law._parts()
         held = self.held.copy()
-        for k in np.flatnonzero(self.searched):
-            held[k] = getattr(parts[k], held_name(type(parts[k])) or "")
+        for k in np.flatnonzero(self.estimated):
+            # A lone Pareto's scale is the smallest claim, wherever a start puts it.
+            if self.searched[k] or k > 0 or not isinstance(parts[k], Pareto):
+                held[k] = getattr(parts[k], held_name(type(parts[k])) or "")
         table = self.tabulate([part._given() for part in parts], 1)
-        if self.reference != WHOLE_LINE and len(parts) > 1:
+        if len(parts) > 1 and (self.reference != WHOLE_LINE or self.layout.spliced):
+            ranges = np.tile(self.reference, (len(parts), 1))
+            if self.layout.spliced:
+                ranges[:-1, 1] = held[-1]
             placed = self.components(self.layout.vector(table[0]), held)
-            log_weight = log_weight + [part._run(_log_between, *self.reference) for part in placed]
+            log_weight = log_weight + [
+                part._run(_log_between, *ends) for part, ends in zip(placed, ranges, strict=True)
+            ]
         return self.starts(normalised(np.maximum(log_weight, -600))[None], table, held)
 
     def components(self, point: Any, held: Any) -> list[Family]:
@@ -188,7 +208,5 @@ class Setup:
 
     def reordered(self, order: Sequence[int], ground_up: bool = False) -> "Setup":
         """The same model with its components in another order."""
-        weight = getattr(self.template, "weight", None)
-        parts = [self.parts[k] for k in order]
-        template = self.template._with_parts(parts, np.zeros(len(parts)))
-        return Setup(replace(template, weight=None if weight is None else weight[list(order)]), self.sample, ground_up)
+        log_weight = None if self.fixed_log_weight is None else self.fixed_log_weight[list(order)]
+        return Setup(self.template._with_parts([self.parts[k] for k in order], log_weight), self.sample, ground_up)

@@ -30,7 +30,7 @@ def _guesses(setup: Setup, centre: np.ndarray, spread: np.ndarray, tilt: np.ndar
     """The table and held values for components placed at these standard scores, with these relative spreads."""
     values, held = [], np.tile(setup.held, (len(centre), 1))
     for k, part in enumerate(setup.parts):
-        sketch = setup.sample.sketch(part._positive)
+        sketch = setup.sketches[k]
         with np.errstate(over="ignore"):
             guess = part._guess(sketch.mean + sketch.spread * centre[:, k], sketch.spread * spread[:, k], tilt[..., k])
         if setup.searched[k]:
@@ -50,8 +50,9 @@ def single_starts(setup: Setup) -> Starts:
 
 def _scores(setup: Setup, share: np.ndarray) -> np.ndarray:
     """The standard score of the claim at each quantile, on each component's own scale."""
-    sketches = [setup.sample.sketch(part._positive) for part in setup.parts]
-    return np.stack([(own.quantile(share[:, k]) - own.mean) / own.spread for k, own in enumerate(sketches)], axis=1)
+    return np.stack(
+        [(own.quantile(share[:, k]) - own.mean) / own.spread for k, own in enumerate(setup.sketches)], axis=1
+    )
 
 
 def _random_components(setup: Setup, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -79,6 +80,8 @@ def random_starts(setup: Setup, rng: np.random.Generator, count: int) -> Starts:
         _scores(setup, middles),
         np.maximum(shares[:sliced], 0.25) * rng.uniform(0.6, 1.5, (sliced, 1)),
     )
+    if setup.layout.spliced:
+        centre[:, -1], spread[:, -1] = 0, 1
     return setup.starts(shares, *_guesses(setup, centre, spread, tilt))
 
 
@@ -105,9 +108,7 @@ def moved_starts(setup: Setup, rng: np.random.Generator, count: int, around: Sol
                 * rng.standard_normal(table.shape[-1])
                 * np.minimum(setup.layout.table(setup.region.reach)[j], 1e300)
             )
-            jitter *= np.minimum(
-                1, np.exp(source.solution.log_spread[i, j]) / setup.sample.sketch(setup.parts[j]._positive).spread
-            )
+            jitter *= np.minimum(1, np.exp(source.solution.log_spread[i, j]) / setup.sketches[j].spread)
             table[i, k], table[i, j] = table[i, j] + jitter, table[i, j] - jitter
             shares[i, [k, j]] = shares[i, j] / 2
     return setup.starts(np.maximum(shares, 1e-6), table, held)

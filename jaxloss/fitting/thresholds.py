@@ -1,11 +1,9 @@
-"""Profiling a Pareto scale. The likelihood jumps as the scale passes a claim, so it is scanned, not differentiated."""
-
-from collections.abc import Callable
+"""Profiling a threshold. The likelihood jumps as a threshold passes a claim, so it is scanned, not differentiated."""
 
 import numpy as np
 
-from jaxloss.fitting.search import EXPLORE, POLISH, Search, best_of, distinct_best
-from jaxloss.fitting.setup import Setup, Solved, Starts
+from jaxloss.fitting.search import EXPLORE, POLISH, Flaw, Search, best_of, distinct_best, flaws
+from jaxloss.fitting.setup import Setup, Solved
 from jaxloss.solvers.runner import join
 
 _GRID = 96
@@ -15,20 +13,23 @@ _EXHAUSTIVE_WORK = 3e6
 _SCAN = EXPLORE._replace(em_steps=2, max_steps=50)
 
 
-def scan(setup: Setup, candidates: np.ndarray, origin: Solved, place: Callable[[Starts, np.ndarray], Starts]) -> Solved:
-    """The best solve over sorted candidates: a grid first, then finer grids around its leaders.
+def scan(setup: Setup, candidates: np.ndarray, origin: Solved, k: int) -> Solved:
+    """The best solve over sorted candidates for component k's threshold: a grid, then finer grids around its leaders.
 
-    `place` puts candidate values into starts. Each new candidate starts from the nearest one already solved.
+    Each new candidate starts from the better of its solved neighbours.
     """
 
     def grid(low: int, high: int, size: int) -> np.ndarray:
         return np.unique(np.linspace(low, high, size).round().astype(int))
 
     def solve(index: np.ndarray, sources: Solved) -> Solved:
-        return setup.solve(place(sources.starts, candidates[index]), _SCAN)
+        held = np.where(np.arange(setup.layout.count) == k, candidates[index, None], sources.held)
+        return setup.solve(sources.starts._replace(held=held), _SCAN)
 
     last = len(candidates) - 1
-    tried = grid(0, last, _GRID)
+    # Even steps in rank cover the body, and even steps in log amount the tail.
+    by_amount = np.searchsorted(candidates, np.geomspace(candidates[0], candidates[-1], _GRID // 2)).clip(max=last)
+    tried = np.union1d(grid(0, last, _GRID), by_amount)
     solved = solve(tried, origin.take(np.newaxis).take(np.zeros(len(tried), int)))
     exhaustive = len(candidates) * setup.sample.terms.size < _EXHAUSTIVE_WORK
     while True:
@@ -38,7 +39,10 @@ def scan(setup: Setup, candidates: np.ndarray, origin: Solved, place: Callable[[
         new = np.setdiff1d(np.arange(last + 1) if exhaustive else np.concatenate(near), tried)
         if not len(new):
             return best_of(setup, join(solved, origin.take(np.newaxis)))
-        nearest = np.abs(new[:, None] - tried).argmin(1)
+        order = np.argsort(tried)
+        sides = order[(np.searchsorted(tried[order], new)[:, None] + [-1, 0]).clip(0, len(tried) - 1)]
+        merit = np.where(flaws(setup, solved) == Flaw.NONE, solved.solution.value, -np.inf)
+        nearest = sides[np.arange(len(new)), merit[sides].argmax(1)]
         tried, solved = np.r_[tried, new], join(solved, solve(new, solved.take(nearest)))
 
 
@@ -50,7 +54,7 @@ def _candidates(setup: Setup) -> np.ndarray:
     ends = ends[ends > 0]
     if not bands.any():
         return np.unique(ends)
-    top = ends.max() if setup.layout.count > 1 else setup.held[0]
+    top = ends.max() if setup.layout.count > 1 else min(points.lower.min(initial=np.inf), intervals.upper.min())
     return np.unique(np.r_[ends[ends <= top], np.geomspace(ends.min() / 1e3, top, 1_000_000)])
 
 
@@ -63,13 +67,7 @@ def profile_scales(found: Search) -> Search:
         for _ in range(4):
             before = best.solution.value
             for k in np.flatnonzero(setup.searched):
-
-                def place(starts: Starts, values: np.ndarray, k: int = k) -> Starts:
-                    return starts._replace(
-                        held=np.where(np.arange(setup.layout.count) == k, values[:, None], starts.held)
-                    )
-
-                best = scan(setup, candidates, best, place)
+                best = scan(setup, candidates, best, int(k))
             if setup.searched.sum() == 1 or best.solution.value < before + 1e-6:
                 break
         results.append(best.starts)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from jaxloss.distributions import Distribution, Pareto
-from jaxloss.fitting.setup import Setup, Solved
+from jaxloss.fitting.setup import Setup, Solved, Starts
+from jaxloss.solvers.ascent import Options
 
 _STEP = 1e-6
 
@@ -51,22 +52,36 @@ def _jacobian(setup: Setup, solved: Solved, moves: np.ndarray, held_moves: np.nd
     return (values[:, : len(moves)] - values[:, len(moves) :]) / 2
 
 
+def _scale_error(setup: Setup, solved: Solved, k: int) -> tuple[float, np.ndarray]:
+    """The standard error of the log of an estimated Pareto scale, and how the other coordinates move with it."""
+    claims, scale = setup.sample.claims, solved.held[k]
+    # On a claim, the scale is the least of those that could have been smaller: an exponential distance above the truth.
+    eligible = solved.solution.observed[k] * claims.weight[claims.deductible < scale].sum() / claims.n
+    error = 1 / (setup.components(solved.solution.point, solved.held)[k]._params()["shape"] * max(eligible, 1))
+    if claims.exact.all() or scale in setup.sample.terms.points.lower:
+        return error, np.zeros(len(setup.free))
+    # Within a band the likelihood is smooth in the scale, and its profile gives the curvature.
+    step = 2e-3
+    held = solved.held * np.exp(np.outer([step, -step], np.arange(setup.layout.count) == k))
+    near = setup.solve(Starts(np.tile(solved.solution.point, (2, 1)), held), Options()).solution
+    curvature = (2 * solved.solution.value - near.value.sum()) / step**2
+    return max(error, max(curvature, 1e-4) ** -0.5), (near.point[0] - near.point[1]) / (2 * step)
+
+
 def covariance(setup: Setup, solved: Solved, regular: bool) -> np.ndarray:
-    """The covariance of the flattened parameters: zero for a fixed one, infinite for all others if not `regular`."""
+    """The covariance of the flattened parameters: zero for a held one, infinite for all others if not `regular`."""
     steps = _STEP * setup.region.reach[setup.free]
     moves = np.eye(len(setup.free))[setup.free] * steps[:, None]
     inner = coordinate_covariance(setup, solved) if regular else None
-    # A Pareto scale is the smallest of its claims, whose log lies an exponential distance above the true scale's.
-    scales = [k for k in np.flatnonzero(setup.estimated) if isinstance(setup.parts[k], Pareto)]
-    parts = setup.components(solved.solution.point, solved.held)
-    errors = [1 / (parts[k]._params()["shape"] * max(solved.solution.observed[k], 1)) for k in scales]
-    held_moves = np.eye(setup.layout.count)[scales] * solved.held * _STEP
-    jacobian = _jacobian(
-        setup,
-        solved,
-        np.r_[moves, np.zeros((len(scales), len(setup.free)))],
-        np.r_[np.zeros((len(moves), setup.layout.count)), held_moves],
-    )
+    body = setup.estimated[: setup.layout.count - setup.layout.spliced]
+    scales = [k for k in np.flatnonzero(body) if isinstance(setup.parts[k], Pareto)]
+    errors, drifts = np.ones(len(scales)), np.zeros((len(scales), len(setup.free)))
+    for index, k in enumerate(scales if regular else []):
+        errors[index], drifts[index] = _scale_error(setup, solved, k)
+    held_moves = np.r_[
+        np.zeros((len(moves), setup.layout.count)), np.eye(setup.layout.count)[scales] * solved.held * _STEP
+    ]
+    jacobian = _jacobian(setup, solved, np.r_[moves, drifts * _STEP], held_moves)
     if inner is None:
         fixed = ~(jacobian != 0).any(1)
         return np.where(fixed | fixed[:, None], 0, np.inf)

@@ -99,6 +99,12 @@ class Layout:
         return table.reshape(*table.shape[:-2], -1)[..., self.cells]
 
 
+@functools.cache
+def layout_of(families: tuple[type[Family], ...], spliced: bool) -> Layout:
+    """One object for each layout, so that its tables are worked out once."""
+    return Layout(families, spliced)
+
+
 def component(family: type[Family], coordinates: Any, held: Any) -> Family:
     """The law at these coordinates, one for each smooth parameter. NumPy in, NumPy out."""
     values = {}

@@ -5,6 +5,7 @@ mixture twice. `expansion` puts the sums together.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -195,25 +196,33 @@ def row_sums(layout: Layout, rows: Rows, query: Query) -> tuple[Sums | None, Sum
 _LEAST_CHUNKS_PER_PIECE = 24
 
 
-def divide(rows: Rows, query: Query, most: int) -> list[tuple[Rows, Query]]:
-    """Split one pass over the chunks into pieces that can run side by side."""
-    count = max(1, min(most, rows.used.max() // _LEAST_CHUNKS_PER_PIECE))
-    if count == 1:
-        return [(rows, query)]
-    edges = (np.arange(count + 1)[:, None] * rows.used // count).astype(np.int32)
-    first, used = edges[:-1], np.diff(edges, axis=0)
-    if rows.used[1] < count:
-        # Every piece needs the reference window, so each reads these few chunks and only one counts them.
-        first[:, 1], used[:, 1] = 0, rows.used[1]
-    return [
-        (rows._replace(used=own), query._replace(first=query.first + start))
-        for start, own in zip(first, used, strict=True)
-    ]
+@dataclass(frozen=True)
+class RowPass:
+    """`row_sums` for one layout, as the batch runner takes it."""
 
+    layout: Layout
 
-def combine(rows: Rows, answers: list[Any]) -> Any:
-    """Add up what `row_sums` returned for the pieces."""
-    if len(answers) == 1:
-        return answers[0]
-    points, intervals = jax.tree.map(lambda *parts: sum(parts), *(answer[:2] for answer in answers))
-    return points, answers[0][1] if rows.used[1] < len(answers) else intervals, answers[0][2]
+    def evaluate(self, rows: Rows, query: Query) -> Any:
+        return row_sums(self.layout, rows, query)
+
+    def divide(self, rows: Rows, query: Query, most: int) -> list[tuple[Rows, Query]]:
+        """Split one pass over the chunks into pieces that can run side by side."""
+        count = max(1, min(most, rows.used.max() // _LEAST_CHUNKS_PER_PIECE))
+        if count == 1:
+            return [(rows, query)]
+        edges = (np.arange(count + 1)[:, None] * rows.used // count).astype(np.int32)
+        first, used = edges[:-1], np.diff(edges, axis=0)
+        if rows.used[1] < count:
+            # Every piece needs the reference window, so each reads these few chunks and only one counts them.
+            first[:, 1], used[:, 1] = 0, rows.used[1]
+        return [
+            (rows._replace(used=own), query._replace(first=query.first + start))
+            for start, own in zip(first, used, strict=True)
+        ]
+
+    def combine(self, rows: Rows, answers: list[Any]) -> Any:
+        """Add up what `row_sums` returned for the pieces."""
+        if len(answers) == 1:
+            return answers[0]
+        points, intervals = jax.tree.map(lambda *parts: sum(parts), *(answer[:2] for answer in answers))
+        return points, answers[0][1] if rows.used[1] < len(answers) else intervals, answers[0][2]

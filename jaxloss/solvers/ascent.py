@@ -5,6 +5,7 @@ iteration never descends. EM steps come first because they seldom leave a start'
 """
 
 import enum
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,8 +14,8 @@ import numpy as np
 from jaxloss._precision import namespace
 from jaxloss.likelihood.expansion import Expansion, expand
 from jaxloss.likelihood.layout import Layout, log_shares
-from jaxloss.likelihood.rows import Rows
-from jaxloss.likelihood.sums import Query, combine, divide, row_sums
+from jaxloss.likelihood.padding import pad, padded, unpad
+from jaxloss.likelihood.sums import Query, RowPass
 from jaxloss.solvers.em import has_closed_m_step, m_step
 from jaxloss.solvers.newton import Proposal, next_radius, propose
 from jaxloss.solvers.runner import choose
@@ -107,22 +108,21 @@ class Ascent:
         running = xp.zeros(count, np.int32)
         return State(problems.start, at, problems.start, zero, zero, zero, zero + np.inf, running - 1, running)
 
+    @functools.cached_property
+    def row_pass(self) -> RowPass:
+        return RowPass(padded(self.layout))
+
+    @property
+    def _spare(self) -> int:
+        return self.row_pass.layout.count - self.layout.count
+
     def query(self, problems: Problem, state: State) -> Query:
         table = self.layout.table(state.trial)
-        return Query(log_shares(table[..., 0]), table[..., 1:].mT, problems.held, problems.first)
-
-    def evaluate(self, rows: Rows, query: Query) -> Any:
-        return row_sums(self.layout, rows, query)
-
-    def divide(self, rows: Rows, query: Query, most: int) -> list[tuple[Rows, Query]]:
-        return divide(rows, query, most)
-
-    def combine(self, rows: Rows, answers: list[Any]) -> Any:
-        return combine(rows, answers)
+        return pad(Query(log_shares(table[..., 0]), table[..., 1:].mT, problems.held, problems.first), self._spare)
 
     def step(self, settings: Settings, problems: Problem, state: State, answer: Any) -> State:
         layout, (region, options), xp = self.layout, settings, namespace(state.point)
-        tried = expand(layout, state.trial, *answer)
+        tried = expand(layout, state.trial, *unpad(answer, self._spare))
         gain = tried.value - state.at.value
         rounding = 2e-14 * (xp.abs(tried.value) + tried.observed.sum(1))
         usable = xp.isfinite(tried.value + tried.gradient.sum(1) + (tried.hessian + tried.surrogate).sum((1, 2)))
@@ -145,7 +145,7 @@ class Ascent:
         # A decrement that was small and has stopped falling is at the floor that rounding sets.
         at_floor = (state.decrement < _NEAR_DECREMENT) & (proposal.decrement > state.decrement / 4)
         converged = regular & ((proposal.decrement < options.decrement) | at_floor)
-        flat = (~regular & (proposal.decrement < _FLAT_DECREMENT)) | (radius < 1e-9)
+        flat = (~regular & (proposal.decrement < xp.maximum(options.decrement / 10, _FLAT_DECREMENT))) | (radius < 1e-9)
         change = xp.abs(gain) / xp.abs(state.at.value + problems.log_jacobian)
         converged = xp.where(in_em, accepted & (steps > 0) & (change < options.relative_change), converged)
         ended = converged | (flat & ~in_em) | (at.log_reference.min(1) < LOG_REFERENCE_FLOOR)

@@ -1,7 +1,7 @@
 """The one batch runner, for restarts, replicates and candidates alike.
 
 A `vmap` over whole solves makes every problem wait for the slowest. Here problems retire as they finish. A solver has
-two halves: `evaluate`, the compiled pass over the rows, and the small-matrix arithmetic around it, written once for
+two halves: the compiled pass over the rows, and the small-matrix arithmetic around it, written once for
 NumPy and JAX. On an accelerator both go into one compiled loop, whose lanes take the next problem as each finishes. On
 a CPU the arithmetic runs in NumPy between passes: it is as fast there, and compiling it would triple the first call.
 """
@@ -23,21 +23,28 @@ CAPACITY = 128
 _LEAST_PER_THREAD = 12
 
 
-class Solver(Hashable, Protocol):
-    """An iteration over problems stacked along a first axis. A finished state has a non-zero `status`."""
-
-    def init(self, problems: Any) -> Any: ...
-
-    def query(self, problems: Any, state: Any) -> Any: ...
+class Pass(Hashable, Protocol):
+    """The compiled half of a solver. Solvers with equal passes share a program."""
 
     def evaluate(self, rows: Any, query: Any) -> Any:
-        """The pass over the rows, for one problem."""
+        """Go over the rows, for one problem."""
 
     def divide(self, rows: Any, query: Any, most: int) -> list[tuple[Any, Any]]:
         """Split a pass into at most this many shorter ones, where that pays."""
 
     def combine(self, rows: Any, answers: list[Any]) -> Any:
         """The answer of the whole pass from those of its pieces."""
+
+
+class Solver(Hashable, Protocol):
+    """An iteration over problems stacked along a first axis. A finished state has a non-zero `status`."""
+
+    @property
+    def row_pass(self) -> Pass: ...
+
+    def init(self, problems: Any) -> Any: ...
+
+    def query(self, problems: Any, state: Any) -> Any: ...
 
     def step(self, settings: Any, problems: Any, state: Any, answer: Any) -> Any: ...
 
@@ -113,14 +120,14 @@ class Runner:
 
     def step(self, rows: Any, settings: Any, problems: Any, state: Any, threads: int = 1) -> Any:
         """One step of each problem, from the host."""
-        count = _size(state)
+        count, row_pass = _size(state), self.solver.row_pass
         with np.errstate(all="ignore"):
             queries = _padded(self.solver.query(problems, state), self.capacity)
-            pieces = self.solver.divide(rows, queries, threads)
+            pieces = row_pass.divide(rows, queries, threads)
             answers = in_threads(
-                lambda piece: evaluate_each(self.solver, *piece, np.int32(count)).unpack(count), pieces, len(pieces)
+                lambda piece: evaluate_each(row_pass, *piece, np.int32(count)).unpack(count), pieces, len(pieces)
             )
-            return self.solver.step(settings, problems, state, self.solver.combine(rows, list(answers)))
+            return self.solver.step(settings, problems, state, row_pass.combine(rows, list(answers)))
 
 
 @jax.tree_util.register_dataclass
@@ -141,14 +148,14 @@ class _Packed:
         return jax.tree.unflatten(self.structure, leaves)
 
 
-def _evaluate_each(solver: Solver, rows: Any, queries: Any, count: jax.Array) -> _Packed:
+def _evaluate_each(row_pass: Pass, rows: Any, queries: Any, count: jax.Array) -> _Packed:
     @jax.jit
     def answer(index: jax.Array) -> Any:
         query = jax.tree.map(
             lambda leaf: jax.lax.dynamic_index_in_dim(leaf, index, keepdims=False, allow_negative_indices=False),
             queries,
         )
-        return solver.evaluate(rows, query)
+        return row_pass.evaluate(rows, query)
 
     def fill(index: jax.Array, packed: jax.Array) -> jax.Array:
         row = jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(answer(index))])
@@ -168,7 +175,7 @@ def _drain(runner: Runner, rows: Any, settings: Any, problems: Any, count: jax.A
     def advance(carry: Any) -> Any:
         index, waiting, state, results = carry
         current = in_lanes(index)
-        answer = jax.vmap(lambda query: solver.evaluate(rows, query))(solver.query(current, state))
+        answer = jax.vmap(lambda query: solver.row_pass.evaluate(rows, query))(solver.query(current, state))
         state = solver.step(settings, current, state, answer)
         done = (state.status != 0) & (index < count)
         slot = jnp.where(done, index, runner.capacity)

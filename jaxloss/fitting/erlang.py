@@ -1,0 +1,207 @@
+"""Searching the shapes of an Erlang mixture, alone or as the body of a splice.
+
+The mixture grows by the most useful shape, and each size is then improved by a best-first search over nearby shapes.
+Besides moving one shape, that search stretches them all against the common scale, which moves of one never achieve.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxloss.distributions import Distribution
+from jaxloss.fitting.criteria import score
+from jaxloss.fitting.models import MAX_COMPONENTS, with_count
+from jaxloss.fitting.sample import Sample
+from jaxloss.fitting.search import POLISH, Search
+from jaxloss.fitting.setup import Setup, Solved, Starts
+from jaxloss.solvers.ascent import Options
+from jaxloss.solvers.runner import join
+
+_CANDIDATE = Options(max_steps=9, decrement=2e-3, radius=0.5)
+_LARGEST_SHAPE = 1e6
+_STRETCHES = np.array([0.5, 0.7, 0.82, 0.9, 0.96, 1.04, 1.1, 1.2, 1.4, 2])
+_NEW_SHAPES = 20
+# Sizes beyond the best that are tried before giving up.
+_PATIENCE = 2
+_MAX_ROUNDS = 25
+_IMPROVEMENT = 1e-3
+
+
+class Trials(NamedTuple):
+    """Candidates, one to a row. `shares` and `table` include a splice's tail as their last component."""
+
+    shapes: np.ndarray
+    log_scale: np.ndarray
+    shares: np.ndarray
+    tail: np.ndarray  # coordinates of the tail, if any
+
+
+class ShapeSearch:
+    """The search for one model on one set of claims."""
+
+    least_claims = 0.1
+
+    def __init__(self, template: Distribution, sample: Sample) -> None:
+        self.template, self.sample = template, sample
+        self._setups: dict[int, Setup] = {}
+        first = self.setup(1)
+        self.spliced, self.sketch = first.layout.spliced, first.sketches[0]
+        self.fixed_scale = first.parts[0].scale
+
+    def setup(self, count: int) -> Setup:
+        if count not in self._setups:
+            self._setups[count] = Setup(with_count(self.template, count), self.sample)
+        return self._setups[count]
+
+    def trials(self, solved: Solved) -> Trials:
+        """Solves, as candidates to vary."""
+        count = solved.held.shape[1] - self.spliced
+        setup, point = self.setup(count), solved.solution.point
+        table = setup.layout.table(point)
+        return Trials(solved.held[:, :count], table[:, 0, 1], setup.shares(point), table[:, -1, 1:])
+
+    def starts(self, trials: Trials) -> Starts:
+        setup = self.setup(count := trials.shapes.shape[1])
+        order = np.argsort(trials.shapes, axis=1)
+        shares, held = trials.shares.copy(), np.tile(setup.held, (len(order), 1))
+        shares[:, :count], held[:, :count] = (np.take_along_axis(part, order, 1) for part in (shares, trials.shapes))
+        table = np.zeros((len(order), setup.layout.count, setup.layout.width + 1))
+        table[:, -1, 1:], table[:, :count, 1] = trials.tail, trials.log_scale[:, None]
+        # A share of nearly nothing could not recover within a candidate's few steps.
+        return setup.starts(np.maximum(shares, self.least_claims / self.sample.n), table, held)
+
+    def solve(self, trials: Trials, seen: set[bytes], coarse: bool, em_steps: int = 0) -> Solved | None:
+        """Solve those candidates whose shapes are valid and not yet `seen`."""
+        starts, count = self.starts(trials), trials.shapes.shape[1]
+        shapes = starts.held[:, :count]
+        valid = (shapes[:, 0] >= 1) & (shapes[:, -1] <= _LARGEST_SHAPE) & (np.diff(shapes) > 0).all(1)
+        fresh = []
+        for index in np.flatnonzero(valid):
+            if (key := shapes[index].tobytes()) not in seen:
+                seen.add(key)
+                fresh.append(index)
+        options = _CANDIDATE._replace(em_steps=em_steps, max_steps=_CANDIDATE.max_steps + 2 * em_steps)
+        return self.setup(count).solve(Starts(*(part[fresh] for part in starts)), options, coarse) if fresh else None
+
+    def _varied(self, source: Trials, shapes: np.ndarray, stretch: np.ndarray | float = 1.0) -> Trials:
+        """Copies of one candidate with other shapes. Stretching the shapes shrinks the scale to match."""
+        copies = Trials(*(np.repeat(part, len(shapes), axis=0) for part in source))
+        return copies._replace(shapes=shapes, log_scale=copies.log_scale - np.log(stretch))
+
+    def _neighbours(self, source: Trials) -> Trials:
+        shapes = source.shapes[0]
+        stride = np.maximum(np.round(np.sqrt(shapes) / 2.5), 1)
+        one, upper = np.eye(len(shapes)), np.triu(np.ones((len(shapes), len(shapes))))[:-1]
+        moves = np.r_[one, one * stride, upper]
+        stretch = np.r_[_STRETCHES, ((shapes[:2, None] + [-1, 1]) / shapes[:2, None]).ravel()]
+        stretch = stretch[stretch > 0]
+        stretched = np.maximum(np.round(shapes * stretch[:, None]), 1)
+        # Under a deductible the first shape often does best where it is.
+        partly = np.c_[np.full(len(stretch), shapes[0]), stretched[:, 1:]]
+        return join(
+            self._varied(source, shapes + np.r_[moves, -moves]),
+            self._varied(source, np.r_[stretched, partly], np.r_[stretch, stretch]),
+        )
+
+    def _together(self, source: Solved, pool: Solved) -> Trials:
+        """Every single move that helped, made at once, and made twice."""
+        origin = self.trials(source)
+        moves = self.trials(pool).shapes - origin.shapes
+        gain = np.where((moves != 0).sum(1) == 1, np.maximum(pool.solution.value - source.solution.value, 0), 0)[
+            :, None
+        ] * (moves != 0)
+        move = np.where(gain.max(0) > 0, moves[gain.argmax(0), np.arange(moves.shape[1])], 0)
+        return self._varied(origin, origin.shapes + move * np.array([[1], [2], [4]]))
+
+    def improve(self, pool: Solved, coarse: bool, beam: int = 2) -> Solved:
+        """Expand the best unexpanded candidates until doing so no longer helps. Returns the pool, best first."""
+        seen = {shapes.tobytes() for shapes in self.trials(pool).shapes}
+        expanded, stale = np.zeros(len(pool.held), bool), 0
+        for _ in range(_MAX_ROUNDS):
+            values = pool.solution.value
+            leaders = [i for i in np.argsort(-values) if not expanded[i] and values[i] > values.max() - 3][:beam]
+            if not leaders or stale >= beam:
+                break
+            expanded[leaders] = True
+            found = self.solve(join(*(self._neighbours(self.trials(pool.take([i]))) for i in leaders)), seen, coarse)
+            if found is not None:
+                further = self.solve(self._together(pool.take(leaders[:1]), found), seen, coarse)
+                pool = join(pool, found) if further is None else join(pool, found, further)
+            expanded = np.r_[expanded, np.zeros(len(pool.held) - len(expanded), bool)]
+            stale = 0 if pool.solution.value.max() > values.max() + _IMPROVEMENT else stale + 1
+        return pool.take(np.argsort(-pool.solution.value, kind="stable")[:4])
+
+    def first(self) -> Solved:
+        """One Erlang, of each of many shapes."""
+        setup = self.setup(1)
+        mean = self.sketch.share @ np.exp(self.sketch.values)
+        largest = 4 * mean / self.fixed_scale if self.fixed_scale else 4 / self.sketch.spread**2
+        shapes = np.unique(np.geomspace(1, np.clip(largest, 8, _LARGEST_SHAPE), 16).round())[:, None]
+        tail = setup.sketches[-1]
+        guess = setup.parts[-1]._guess(tail.mean, tail.spread, np.zeros(2))
+        coordinates = setup.tabulate([guess] * setup.layout.count, len(shapes))[:, -1, 1:]
+        trials = Trials(shapes, np.log(mean / shapes[:, 0]), np.ones((len(shapes), setup.layout.count)), coordinates)
+        solved = self.solve(trials, set(), coarse=True, em_steps=6)
+        assert solved is not None
+        return solved
+
+    def grown(self, pool: Solved) -> Solved | None:
+        """The best fit with one shape more, at its own scale and at finer ones."""
+        source, trials = self.trials(pool.take([0])), []
+        top = np.exp(self.sketch.values[-1])
+        for stretch in (1.0,) if self.fixed_scale else (1.0, 1.5, 2.5):
+            scale = self.fixed_scale or np.exp(source.log_scale[0]) / stretch
+            # An Erlang's width is the root of its shape, so roots are spaced evenly; quantiles cover the body.
+            roots = np.linspace(1, np.sqrt(top / scale), _NEW_SHAPES // 2) ** 2
+            new = np.unique(np.r_[roots, np.geomspace(1, top / scale, _NEW_SHAPES // 2)].round().clip(1))
+            old = self._varied(source, np.repeat(np.round(source.shapes * stretch), len(new), axis=0), stretch)
+            beyond = np.array(
+                [self.sketch.share[self.sketch.values >= np.log(0.8 * shape * scale)].sum() for shape in new]
+            )
+            trials.append(old._replace(shapes=np.c_[new, old.shapes], shares=np.c_[0.2 * beyond, old.shares]))
+        return self.solve(join(*trials), set(), coarse=True, em_steps=2)
+
+    def shrunk(self, pool: Solved) -> Solved | None:
+        """The best fit with each shape left out in turn."""
+        source = self.trials(pool.take([0]))
+        kept = ~np.eye(count := source.shapes.shape[1], source.shares.shape[1], dtype=bool)
+        copies = self._varied(source, np.repeat(source.shapes, count, axis=0))
+        shapes, shares = copies.shapes[kept[:, :count]], copies.shares[kept]
+        return self.solve(
+            copies._replace(shapes=shapes.reshape(count, -1), shares=shares.reshape(count, -1)), set(), True, 2
+        )
+
+    def finish(self, pool: Solved) -> Search:
+        """Settle the shapes on all rows."""
+        setup = self.setup(pool.held.shape[1] - self.spliced)
+        if self.sample.coarse.size < self.sample.terms.size:
+            pool = setup.solve(pool.starts, _CANDIDATE)
+            if self.sample.terms.size < 10_000:
+                pool = self.improve(pool, coarse=False, beam=1)
+        best = pool.take([np.argmax(pool.solution.value)])
+        return Search(setup, setup.solve(best.starts, POLISH))
+
+
+def search_shapes(template: Distribution, sample: Sample, count: int | None, criterion: str) -> dict[int, Search]:
+    """The best mixture of `count` Erlangs or, if that is None, of each size that the criterion might prefer."""
+    search = ShapeSearch(template, sample)
+    pools = {1: search.improve(search.first(), coarse=True)}
+
+    def scored(size: int) -> float:
+        return float(score(criterion, pools[size].solution.value[0], search.setup(size).n_params, sample.n))
+
+    def wanted() -> int:
+        return count or min(pools, key=scored)
+
+    while (size := max(pools) + 1) <= min(wanted() + (1 if count else _PATIENCE), MAX_COMPONENTS - search.spliced):
+        if search.setup(size).n_params > sample.distinct or (larger := search.grown(pools[size - 1])) is None:
+            break
+        pools[size] = search.improve(larger, coarse=True)
+    # Growth is greedy, so a larger mixture less one shape may beat the smaller one found first.
+    for size in range(max(pools) - 1, 0, -1):
+        if size < wanted() - 1 or (smaller := search.shrunk(pools[size + 1])) is None:
+            break
+        if smaller.solution.value.max() > pools[size].solution.value[0] - 3:
+            pools[size] = search.improve(join(pools[size], smaller), coarse=True)
+    sizes = [min(count, max(pools))] if count else [size for size in pools if scored(size) < scored(wanted()) + 3]
+    return {size: search.finish(pools[size]) for size in sizes}
