@@ -14,6 +14,7 @@ from jax import Array
 from jaxloss._precision import evaluate, is_traced, namespace, under_transformation
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.arguments import as_array, check_probability, common_shape
+from jaxloss.distributions.compiling import quickly_compiled
 from jaxloss.distributions.layers import layer_by_quadrature, shortfall_by_quadrature
 from jaxloss.distributions.pricing import Pricing
 from jaxloss.distributions.quadrature import log_reach
@@ -246,7 +247,10 @@ class Distribution(Pricing):
         shape = common_shape(self._batch_shape, *(array.shape for array in arrays))
         if costly:
             arrays = [namespace(array).broadcast_to(array, shape) for array in arrays]
-        if not arrays or self._batch_shape or under_transformation(self, arrays):
+        if under_transformation(self, arrays):
+            return evaluate(program, self, *arrays)
+        program = quickly_compiled(program)
+        if not arrays or self._batch_shape:
             return evaluate(program, self, *arrays)
         arrays = list(np.broadcast_arrays(*arrays))
         shape, size = arrays[0].shape, arrays[0].size

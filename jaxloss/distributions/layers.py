@@ -97,7 +97,9 @@ def layer_by_quadrature(law: Any, start: Array, width: Array, above: Array) -> t
     steep = (log_start < -(eps**-0.45)) & (before - after > 2) & (after > -jnp.inf)
     mean = jnp.where(steep, 2 * step, 1) / jnp.where(steep, before - after, 1)
     share = jnp.where(unlimited, 1, -jnp.expm1(-jnp.where(steep & ~unlimited, width, 0) / mean))
-    reached = jnp.exp(log_start - log_given)
+    # Equal amounts can round differently in a vector's lanes, and here one unit in the last place would show.
+    drop = log_start - log_given
+    reached = jnp.exp(drop - jax.lax.stop_gradient(jnp.where(start == above, drop, 0)))
     value = jnp.where(steep, reached * mean * share, jnp.exp(jnp.where(steep | endless | past, 0, area - log_given)))
     value = jnp.where(empty, reached * jnp.where(empty, width, 0), jnp.where(endless, jnp.inf, value))
     return log_above, certain + jnp.where(past, 0, value)

@@ -11,10 +11,15 @@ from jax import Array
 from jax.lax import stop_gradient
 
 from jaxloss.distributions.special.elementary import complete_tails, constant, sigmoid, softplus
-from jaxloss.distributions.special.gamma import log_gamma, log_gamma_ratio
+from jaxloss.distributions.special.gamma import digamma, log_gamma, log_gamma_ratio
 
 _GRID = np.linspace(0, 1, 64)
 _FIRST_NODE = -3.4
+
+
+# Below this shape nearly all the probability lies at one end, and the other tail is of the order of the shape.
+_SLIGHT = 0.02
+_GAUSS = (1 + np.array([-1, 0, 1]) * 0.6**0.5) / 2, np.array([5, 8, 5]) / 18
 
 
 def log_beta(p: Array, q: Array) -> Array:
@@ -38,16 +43,34 @@ def _rule(p: Array, q: Array, level: Array) -> tuple[Array, Array]:
     return distance, distance * (1 + squeeze) * length / (len(_GRID) - 1)
 
 
+def _log_scaled_beta(a: Array, b: Array) -> Array:
+    """log(a B(a, b)), accurate relative to a slight a, as an integral of digammas."""
+    offsets = a[..., None] * constant(_GAUSS[0])
+    at_one, at_b = digamma(jnp.stack([1 + offsets, 1 + offsets + b[..., None]]))
+    return jnp.log1p(a / b) + a * ((at_one - at_b) * constant(_GAUSS[1])).sum(-1)
+
+
 @jax.jit
 def log_beta_tails(p: Array, q: Array, z: Array) -> tuple[Array, Array]:
     """log P(B <= x) and log P(B > x) for B beta(p, q), where z is the logit of x."""
     is_lower = z < jnp.log((p + 1) / (q + 1))
     near, far = jnp.where(is_lower, p, q), jnp.where(is_lower, q, p)
     logit = jnp.where(is_lower, z, -z)
-    distance, weight = _rule(*stop_gradient((near, far, sigmoid(logit))))
+    slight = (near < _SLIGHT) & (is_lower == (p < q))
+    distance, weight = _rule(*stop_gradient((near + slight, far, sigmoid(logit))))
     # Above one half the mirrored form of the same exponent avoids cancelling against a large shape.
     sign = jnp.where((logit > 0) & (near > 1), 1, -1)
     shape, level, t = jnp.where(sign > 0, far, near), sigmoid(-sign * logit), sign[..., None] * distance
-    exponent = shape[..., None] * t - (p + q)[..., None] * jnp.log1p(level[..., None] * jnp.expm1(t))
-    log_tail = log_logit_density(p, q, z) + jnp.log((weight * jnp.exp(exponent)).sum(-1))
+    # For a slight shape the pure power law is taken out and integrated exactly, so that the complement stays accurate.
+    odds = jnp.exp(jnp.where(slight, logit, 0))[..., None]
+    growth = jnp.where(slight[..., None], odds * (1 + jnp.expm1(t)), level[..., None] * jnp.expm1(t))
+    exponent = shape[..., None] * t - (p + q)[..., None] * jnp.log1p(growth)
+    power_law = jnp.exp(jnp.where(slight[..., None], shape[..., None] * t, -jnp.inf))
+    total = (weight * (jnp.exp(exponent) - power_law)).sum(-1)
+    log_scale = _log_scaled_beta(jnp.where(p < q, p, q), jnp.where(p < q, q, p))
+    log_tail = jnp.where(
+        slight,
+        near * logit - log_scale + jnp.log1p(jnp.where(slight, near * total, 0)),
+        log_logit_density(p, q, z) + jnp.log(jnp.where(slight, 1, total)),
+    )
     return complete_tails(log_tail, is_lower)
