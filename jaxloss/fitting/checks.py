@@ -74,8 +74,8 @@ def check_threshold(setup: Setup) -> None:
     for side, known in sides.items():
         if not known.any():
             raise InputError(
-                f"None of the {counted(claims.n, 'claim')} is known to lie {side} the threshold {amount_text(threshold)}. "
-                "Choose a threshold with claims on both sides, or write @auto."
+                f"None of the {counted(claims.n, 'claim')} is known to lie {side} the threshold "
+                f"{amount_text(threshold)}. Choose a threshold with claims on both sides, or write @auto."
             )
 
 

@@ -68,7 +68,8 @@ def median_order(setup: Setup, solved: Solved) -> np.ndarray:
         if len(places) > 1:
             order[places] = places[
                 np.argsort(
-                    [parts[k].shape if family._shares_scale else parts[k].ppf(0.5) for k in places], kind="stable"
+                    [parts[k]._given()["shape"] if family._shares_scale else parts[k].ppf(0.5) for k in places],
+                    kind="stable",
                 )
             ]
     return order
@@ -79,7 +80,7 @@ def in_order(setup: Setup, solved: Solved, evaluate: bool = True) -> tuple[Setup
     order = median_order(setup, solved)
     if (order == np.arange(len(order))).all():
         return setup, solved
-    ordered, old = setup.reordered(order, setup.reference != setup.sample.reference), solved.solution
+    ordered, old = setup.reordered(order.tolist(), setup.reference != setup.sample.reference), solved.solution
     table, shares = setup.layout.table(old.point)[order], setup.shares(old.point)[order]
     start = ordered.starts(shares[None], table[None], solved.held[order])
     new = old._replace(point=start.point[0], log_reference=old.log_reference[order])

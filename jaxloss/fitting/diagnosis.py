@@ -39,8 +39,8 @@ def _no_maximum(setup: Setup, solved: Solved) -> str | None:
         subject = f"component {k + 1}" if len(parts) > 1 else f"the {part.name}"
         if isinstance(part, GPD) and part.shape < -0.9 and setup.parts[k].shape is None:
             return (
-                f"The shape of {subject} reached its bound of -1, a uniform law up to the largest claim, so there is no "
-                "regular maximum and standard errors are not valid. The claims bunch under a ceiling: if that is a "
+                f"The shape of {subject} reached its bound of -1, a uniform law up to the largest claim, so there is "
+                "no regular maximum and standard errors are not valid. The claims bunch under a ceiling: if that is a "
                 "policy limit, mark them as censored."
             )
         for (name, direction), limit in part._limits.items():
@@ -133,5 +133,6 @@ def light_weights(sample: Sample) -> str | None:
         return None
     return (
         f"The weights of {len(sample.claims):,} rows sum to only {sample.n:.6g}. Weights are counts of claims, so "
-        "standard errors, BIC and the choice of components assume that few. Rescale them to sum to the number of claims."
+        "standard errors, BIC and the choice of components assume that few. Rescale them to sum to the number of "
+        "claims."
     )

@@ -49,7 +49,7 @@ def fit(
             with its Erlang shapes and splice threshold held.
         seed: Chooses the random starts of a mixture.
         criterion: "bic" or "aic", for what the model leaves to "auto".
-        restarts: Random starts of a mixture; further rounds vary the best. The default grows with the number of components.
+        restarts: Random starts of a mixture; further rounds vary the best. The default grows with the components.
         method: "fast", or "textbook" for plain EM from `start` with its full `trace`.
         tolerance: The textbook stopping rule: a relative change in the log-likelihood of the log amounts.
 

@@ -75,7 +75,7 @@ class Fit(Displayable):
 
     @property
     def stderr(self) -> dict[str, Any]:
-        """Standard errors from the observed information: 0 for a parameter held fixed, `inf` without a regular maximum."""
+        """Standard errors from the observed information: 0 for a fixed parameter, `inf` without a regular maximum."""
         return unflatten(np.sqrt(np.diag(self._covariance).clip(0)), self.params)
 
     @property

@@ -157,7 +157,7 @@ class Search:
 
     @property
     def flaw(self) -> Flaw:
-        return Flaw(flaws(self.setup, self.best))
+        return Flaw(int(flaws(self.setup, self.best)))
 
 
 def search(setup: Setup, rng: np.random.Generator, restarts: int | None = None, hints: Starts | None = None) -> Search:

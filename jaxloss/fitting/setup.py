@@ -63,7 +63,8 @@ class Setup:
     def __init__(self, template: Distribution, sample: Sample, ground_up: bool = False) -> None:
         self.template, self.sample = template, sample
         self.parts, self.fixed_log_weight = template._parts()
-        self.layout = layout = layout_of(tuple(type(part) for part in self.parts), isinstance(template, Splice))
+        families: tuple[type, ...] = tuple(type(part) for part in self.parts)
+        self.layout = layout = layout_of(families, isinstance(template, Splice))
         self.reference = WHOLE_LINE if ground_up or self.fixed_log_weight is not None else sample.reference
         self.fixed = np.full((layout.count, layout.width + 1), np.nan)
         if self.fixed_log_weight is not None:

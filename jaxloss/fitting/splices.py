@@ -33,7 +33,7 @@ def _candidates(sample: Sample) -> np.ndarray:
     if not allowed.any():
         raise InputError(
             f"A threshold can be chosen only where {_LEAST_CLAIMS} claims of known size lie on each side of it, and "
-            f"these {amount_text(sample.n)} claims have no such place. Give a threshold after @, or fit a single family."
+            f"these {amount_text(sample.n)} claims have no such place. Give a threshold after @, or fit one family."
         )
     return amounts[allowed]
 

@@ -74,7 +74,7 @@ def covariance(setup: Setup, solved: Solved, regular: bool) -> np.ndarray:
     moves = np.eye(len(setup.free))[setup.free] * steps[:, None]
     inner = coordinate_covariance(setup, solved) if regular else None
     body = setup.estimated[: setup.layout.count - setup.layout.spliced]
-    scales = [k for k in np.flatnonzero(body) if isinstance(setup.parts[k], Pareto)]
+    scales = [int(k) for k in np.flatnonzero(body) if isinstance(setup.parts[k], Pareto)]
     errors, drifts = np.ones(len(scales)), np.zeros((len(scales), len(setup.free)))
     for index, k in enumerate(scales if regular else []):
         errors[index], drifts[index] = _scale_error(setup, solved, k)

@@ -1,6 +1,6 @@
 """Unconstrained coordinates for any model, seen as a mixture of components.
 
-A single family is one component. A splice is a mixture whose last component lies above its threshold and the others below.
+A single family is one component. A splice is a mixture whose last component alone lies above its threshold.
 Coordinates form a table with a row per component: a stick-breaking coordinate for its share, then its smooth
 parameters. A share is taken among losses in the reference window, which straightens the ridges that a deductible makes
 and keeps the M-step for shares exact. A threshold or an Erlang shape is not smooth: it is `held` during a solve.
@@ -76,7 +76,7 @@ class Layout:
 
     @functools.cached_property
     def _filled(self) -> np.ndarray:
-        return self.basis.any(1)
+        return np.asarray(self.basis.any(1))
 
     @functools.cached_property
     def kinds(self) -> np.ndarray:

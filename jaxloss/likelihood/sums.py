@@ -125,7 +125,8 @@ def _add_up(jet: Jet, log_share: Array, chunk: Chunks, extra: Callable[[Array, A
     leaves, structure = jax.tree.flatten(terms)
     block = jnp.concatenate([leaf.reshape(-1, len(total)) for leaf in leaves])
     pieces = jnp.split(block @ chunk.count, np.cumsum([leaf.size // len(total) for leaf in leaves])[:-1])
-    sums = structure.unflatten([piece.reshape(leaf.shape[:-1]) for piece, leaf in zip(pieces, leaves, strict=True)])
+    shaped = [piece.reshape(leaf.shape[:-1]) for piece, leaf in zip(pieces, leaves, strict=True)]
+    sums = jax.tree.unflatten(structure, shaped)
     if components == 1:
         return sums
     both = block[1 : 1 + components * (1 + len(first))]

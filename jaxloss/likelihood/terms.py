@@ -15,7 +15,7 @@ class Spans(NamedTuple):
 
     lower: np.ndarray
     upper: np.ndarray
-    count: np.ndarray
+    count: np.ndarray  # type: ignore[assignment]  # hides tuple.count
     label: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Spans":

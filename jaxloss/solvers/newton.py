@@ -1,4 +1,4 @@
-"""A trust-region Newton step that climbs even where the likelihood is not concave. The first axis runs over problems."""
+"""A trust-region Newton step that climbs even a likelihood that is not concave. The first axis runs over problems."""
 
 from typing import Any, NamedTuple
 

@@ -8,7 +8,7 @@ a CPU the arithmetic runs in NumPy between passes: it is as fast there, and comp
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import jax
@@ -136,8 +136,8 @@ class _Packed:
     """A tree of answers as one row for each problem: a single buffer is quicker to fill and to fetch."""
 
     rows: Any
-    structure: Any = jax.tree.static()
-    shapes: tuple[tuple[int, ...], ...] = jax.tree.static()
+    structure: Any = field(metadata={"static": True})
+    shapes: tuple[tuple[int, ...], ...] = field(metadata={"static": True})
 
     def unpack(self, count: int) -> Any:
         rows, leaves, start = np.asarray(self.rows)[:count], [], 0
