@@ -42,6 +42,7 @@ _NAMES_BY_MODULE = {
     "files": ["read_claims"],
     "fitting": ["Fit", "Ranking", "fit", "rank", "split_estimate", "tijms_search"],
     "likelihood": ["loglik"],
+    "likelihood.responsibilities": ["responsibilities"],
     "pricing": ["Prices", "price"],
 }
 
@@ -80,6 +81,7 @@ if TYPE_CHECKING:
     from jaxloss.files import read_claims
     from jaxloss.fitting import Fit, Ranking, fit, rank, split_estimate, tijms_search
     from jaxloss.likelihood import loglik
+    from jaxloss.likelihood.responsibilities import responsibilities
     from jaxloss.pricing import Prices, price
 else:
     _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}

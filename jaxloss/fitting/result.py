@@ -14,6 +14,8 @@ from jaxloss.fitting.criteria import score
 from jaxloss.fitting.sample import Sample
 from jaxloss.fitting.setup import Setup
 from jaxloss.fitting.uncertainty import flatten, unflatten
+from jaxloss.likelihood.responsibilities import responsibilities
+from jaxloss.likelihood.terms import UNLABELLED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,6 +104,22 @@ class Fit(Displayable):
         import pandas as pd
 
         return pd.DataFrame(self._trace).rename_axis("iteration") if self._trace else None
+
+    def responsibilities(self, claims: Any = None) -> np.ndarray:
+        """The probability that each claim comes from each component, as an array of shape (rows, components).
+
+        The default is the fitted claims, of which one with a known label belongs wholly to that component.
+
+        >>> import jaxloss as jl
+        >>> model = jl.Mixture([jl.Exponential(100), jl.Exponential(1000)])
+        >>> jl.fit([20, 50, 90, 130, 900, 2500], model).responsibilities([5000]).round(3).tolist()
+        [[0.0, 1.0]]
+        """
+        shares = responsibilities(self.distribution, self.claims if claims is None else claims)
+        if claims is None and self._labels is not None:
+            labels = self._labels[:, None]
+            return np.where(labels == UNLABELLED, shares, labels == np.arange(shares.shape[1]))
+        return shares
 
     def profile(self, parameter: str, values: Any = None) -> "pd.Series":
         """The log-likelihood at each value of one parameter, such as `sigma[1]`, maximised over the others.
