@@ -41,9 +41,12 @@ _NAMES_BY_MODULE = {
     "errors": ["FitWarning", "InputError"],
     "files": ["read_claims"],
     "fitting": ["Fit", "Ranking", "fit", "rank", "split_estimate", "tijms_search"],
+    "imputation": ["Imputation", "impute"],
+    "resampling": ["Bootstrap", "ComponentTest", "GoodnessOfFit", "bootstrap", "component_test", "goodness_of_fit"],
     "likelihood": ["loglik"],
     "likelihood.responsibilities": ["responsibilities"],
     "pricing": ["Prices", "price"],
+    "screening": ["Screening", "screen"],
 }
 
 if TYPE_CHECKING:
@@ -80,9 +83,12 @@ if TYPE_CHECKING:
     from jaxloss.errors import FitWarning, InputError
     from jaxloss.files import read_claims
     from jaxloss.fitting import Fit, Ranking, fit, rank, split_estimate, tijms_search
+    from jaxloss.imputation import Imputation, impute
     from jaxloss.likelihood import loglik
     from jaxloss.likelihood.responsibilities import responsibilities
     from jaxloss.pricing import Prices, price
+    from jaxloss.resampling import Bootstrap, ComponentTest, GoodnessOfFit, bootstrap, component_test, goodness_of_fit
+    from jaxloss.screening import Screening, screen
 else:
     _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
     __all__ = sorted([*_MODULE_OF, *_SUBMODULES])

@@ -5,9 +5,11 @@ import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 
 from jaxloss._precision import float64
 
@@ -40,6 +42,18 @@ def in_threads(job: Callable[[Item], Result], items: Iterable[Item], workers: in
             yield pending.popleft().result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def in_blocks(function: Callable[[Any], Any], tree: Any, size: int) -> Any:
+    """Apply a function along the first axis, `size` rows at a time, so that one compiled shape serves any length."""
+    total = len(jax.tree.leaves(tree)[0])
+
+    def block(leaf: np.ndarray, start: int) -> np.ndarray:
+        rows = leaf[start : start + size]
+        return rows if len(rows) == size else np.concatenate([rows, np.repeat(rows[:1], size - len(rows), axis=0)])
+
+    results = [function(jax.tree.map(partial(block, start=start), tree)) for start in range(0, total, size)]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:total], *results)
 
 
 # On a CPU these halve both the compiling and the running of our many small kernels. Not every XLA knows them all.

@@ -226,8 +226,10 @@ class Distribution(Pricing):
         inner = self._inner_quantile(jnp.where(first | last, -1, log_p), jnp.where(first | last, -1, log_q))
         return jnp.where(first, low, jnp.where(last, high, inner))
 
-    def _draw(self, position: Array, choice: Array, lower: Amount, upper: Amount | None) -> Array:
-        """Turn uniforms into losses between lower and upper. Only a mixture uses `choice`."""
+    def _draw(self, position: Array, choice: Array, lower: Amount | None, upper: Amount | None) -> Array:
+        """Turn uniforms into losses between lower and upper, if there are ends. Only a mixture uses `choice`."""
+        if lower is None:
+            return self._quantile(jnp.log(position), jnp.log1p(-position))
         log_inside = self._log_interval(lower, upper)
         log_p = logaddexp(self._log_tails(lower)[0], jnp.log(position) + log_inside)
         log_q = jnp.log1p(-position) + log_inside

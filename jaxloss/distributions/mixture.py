@@ -69,8 +69,9 @@ class Blend(Distribution):
         # Part by part, since between two distant components both of the mixture's tails are flat.
         return self._mix(lambda part, *ends: part._log_interval(*ends), lower, upper)
 
-    def _draw(self, position: Array, choice: Array, lower: Amount, upper: Amount | None) -> Array:
-        log_share = self._weighted(self._each(lambda part, *ends: part._log_interval(*ends), lower, upper))
+    def _draw(self, position: Array, choice: Array, lower: Amount | None, upper: Amount | None) -> Array:
+        inside = 0.0 if lower is None else self._each(lambda part, *ends: part._log_interval(*ends), lower, upper)
+        log_share = self._weighted(jnp.asarray(inside))
         cumulative = jnp.cumsum(jnp.exp(log_share - logsumexp(log_share)[..., None]), axis=-1)
         index = (cumulative[..., :-1] < choice[..., None] * cumulative[..., -1:]).sum(-1)
         # What is left of `choice` within the chosen part is again uniform, and serves a part that is itself a mixture.

@@ -50,7 +50,8 @@ class Below(Distribution):
         end = self._top() if upper is None else self._capped(upper)
         return self.law._log_interval(self._capped(lower), end) - self._log_mass()
 
-    def _draw(self, position: Array, choice: Array, lower: Amount, upper: Amount | None) -> Array:
+    def _draw(self, position: Array, choice: Array, lower: Amount | None, upper: Amount | None) -> Array:
+        lower = Amount.of(jnp.asarray(-jnp.inf)) if lower is None else lower
         return self.law._draw(position, choice, lower, self._top() if upper is None else self._capped(upper))
 
     def _moment(self, k: float) -> Array:

@@ -13,6 +13,7 @@ from jaxloss.fitting import checks, diagnosis, starts
 from jaxloss.fitting.components import best_maximum, choose_count
 from jaxloss.fitting.criteria import check_criterion, score
 from jaxloss.fitting.erlang import search_shapes
+from jaxloss.fitting.labels import as_labels
 from jaxloss.fitting.models import Model, as_model, body_of
 from jaxloss.fitting.outcome import to_fit
 from jaxloss.fitting.result import Fit
@@ -20,7 +21,7 @@ from jaxloss.fitting.sample import Sample
 from jaxloss.fitting.search import Search, climb
 from jaxloss.fitting.setup import Setup
 from jaxloss.fitting.splices import choose_threshold
-from jaxloss.fitting.textbook import iterates, textbook_options
+from jaxloss.fitting.textbook import iterates, textbook_options, textbook_setup
 from jaxloss.fitting.thresholds import profile_scales
 from jaxloss.fitting.uncertainty import flatten
 
@@ -39,6 +40,7 @@ def fit(
     restarts: int | None = None,
     method: str = "fast",
     tolerance: float = 1e-4,
+    labels: Any = None,
 ) -> Fit:
     """Fit a model to claims by maximum likelihood. A doubtful fit is returned with `warnings`.
 
@@ -52,6 +54,8 @@ def fit(
         restarts: Random starts of a mixture; further rounds vary the best. The default grows with the components.
         method: "fast", or "textbook" for plain EM from `start` with its full `trace`.
         tolerance: The textbook stopping rule: a relative change in the log-likelihood of the log amounts.
+        labels: For each input row, the mixture component (from 0) that it is known to come from, or None, NaN or -1.
+            Components then keep these numbers instead of being ordered by median.
 
     >>> import jaxloss as jl
     >>> claims = jl.Claims.from_payments([30, 50, 80, 120, 150], [0, 10, 10, 20, 30], [80, 100, 100, 150, 150])
@@ -66,7 +70,8 @@ def fit(
         raise InputError(f'The method must be "fast" or "textbook", not {method!r:.40}.')
     if parsed.auto and (start is not None or method == "textbook"):
         raise InputError(f"A start or the textbook method needs a set number of components, not {parsed.name}.")
-    sample = prepare(claims)
+    claims = as_claims(claims)
+    sample = prepare(claims, None if labels is None else as_labels(labels, claims, parsed))
     if method == "textbook":
         result = _textbook(parsed, sample, start, seed, tolerance)
     else:
@@ -83,11 +88,11 @@ def check_whole(name: str, value: Any, least: int, most: int | None = None) -> i
     return int(value)
 
 
-def prepare(claims: Any) -> Sample:
+def prepare(claims: Any, labels: np.ndarray | None = None) -> Sample:
     claims = as_claims(claims)
     checks.check_informative(claims)
     checks.check_magnitude(claims)
-    return Sample(claims)
+    return Sample(claims, labels)
 
 
 def announce(sentences: list[str], subject: str) -> None:
@@ -96,8 +101,8 @@ def announce(sentences: list[str], subject: str) -> None:
         warnings.warn(f"{subject}: {sentence}", FitWarning, stacklevel=3)
 
 
-def _checked_setup(model: Model, sample: Sample, ground_up: bool = False) -> Setup:
-    setup = Setup(model.template, sample, ground_up)
+def _checked_setup(model: Model, sample: Sample) -> Setup:
+    setup = Setup(model.template, sample)
     checks.check_support(setup)
     checks.check_threshold(setup)
     checks.check_size(setup)
@@ -146,10 +151,7 @@ def fit_sample(
 def _textbook(model: Model, sample: Sample, start: Any, seed: int, tolerance: float) -> Fit:
     if start is None:
         raise InputError("The textbook iteration needs a start. Pass start= a distribution or a dict of parameters.")
-    if not (isinstance(tolerance, int | float) and 0 < tolerance < 1):
-        raise InputError(f"The tolerance must lie strictly between 0 and 1, not {tolerance!r}.")
-    # Verbelen's EM works on the weights of the truncated law; the others restore the unreported losses.
-    setup = _checked_setup(model, sample, ground_up=not isinstance(body_of(model.template), ErlangMixture))
+    setup = textbook_setup(_checked_setup(model, sample))
     path = iterates(setup, starts.given_start(setup, start), textbook_options(tolerance))
     result = to_fit(Search(setup, path.take(slice(-1, None))), seed, [])
     columns = flatten(setup.law_of(path)._params(), 1)

@@ -142,8 +142,8 @@ class Fit(Displayable):
         """
         return self._profiler(parameter).interval(level)
 
-    def _setup(self, ground_up: bool = False) -> Setup:
-        return Setup(self._template, Sample(self.claims, self._labels), ground_up)
+    def _setup(self) -> Setup:
+        return Setup(self._template, Sample(self.claims, self._labels))
 
     def _profiler(self, parameter: str) -> profiles.Profiler:
         return profiles.Profiler(self._setup(), self.distribution, self.loglik, parameter, flatten(self.stderr))

@@ -9,7 +9,7 @@ import numpy as np
 from jaxloss._precision import float64
 from jaxloss.claims import Claims
 from jaxloss.likelihood.rows import Rows, pack
-from jaxloss.likelihood.terms import Spans, Terms, coarsen, merge
+from jaxloss.likelihood.terms import Spans, coarsen, merge
 
 # Up to this many rows, coarse rows are padded to the shape of the full ones and so share their program.
 _SHARED_SHAPE_ROWS = 300_000
@@ -58,6 +58,7 @@ class Sample:
         nothing = Sketch(np.zeros(1), np.ones(1))
         self.amounts = Sketch(values[finite], seen.count[finite]) if finite.any() else nothing
         self.logs = Sketch(np.log(values[positive]), seen.count[positive]) if positive.any() else nothing
+        self.typical = np.exp(self.logs.mean)
         self._rows: dict[Any, Rows] = {}
 
     @functools.cached_property
@@ -82,11 +83,8 @@ class Sample:
         key = (reference, spliced, coarse)
         if key not in self._rows:
             like = self.rows(reference, spliced) if coarse and self.terms.size <= _SHARED_SHAPE_ROWS else None
-            rows = self.pack(self.coarse if coarse else self.terms, reference, spliced, like)
+            rows = pack(self.coarse if coarse else self.terms, reference, self.typical, spliced=spliced, like=like)
             with float64():
                 points, intervals = jax.device_put((rows.points, rows.intervals), may_alias=True)
             self._rows[key] = rows._replace(points=points, intervals=intervals)
         return self._rows[key]
-
-    def pack(self, terms: Terms, reference: tuple[float, float], spliced: bool, like: Rows | None = None) -> Rows:
-        return pack(terms, reference, np.exp(self.logs.mean), spliced=spliced, like=like)

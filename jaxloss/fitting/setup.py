@@ -8,12 +8,12 @@ import jax
 import numpy as np
 
 from jaxloss.distributions import GPD, Distribution, Pareto, Splice
-from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.base import replace
 from jaxloss.distributions.family import Family, Kind
 from jaxloss.distributions.mixture import normalised
 from jaxloss.fitting.sample import Sample
 from jaxloss.likelihood.layout import component, held_name, layout_of, log_shares, smooth_names, sticks_of
+from jaxloss.likelihood.pointwise import log_between
 from jaxloss.likelihood.rows import WHOLE_LINE, Rows
 from jaxloss.solvers.ascent import Ascent, Options, Problem, Region, Settings, Solution
 from jaxloss.solvers.runner import CAPACITY, Runner, take
@@ -50,11 +50,6 @@ class Solved(NamedTuple):
 def _coordinate(family: type[Family], name: str, value: Any) -> Any:
     with np.errstate(divide="ignore"):
         return np.log(value) if family._kinds[name].in_logs else value
-
-
-@jax.jit
-def _log_between(law: Distribution, lower: Any, upper: Any) -> Any:
-    return law._log_interval(Amount.of(lower), Amount.of(upper))
 
 
 class Setup:
@@ -134,7 +129,10 @@ class Setup:
 
     @functools.cached_property
     def runner(self) -> Runner:
-        return Runner(Ascent(self.layout), None if jax.default_backend() == "cpu" else CAPACITY)
+        solver = Ascent(self.layout)
+        # Every pass fills a table of answers for the whole capacity, so a large model takes a smaller one.
+        capacity = 4 * CAPACITY if solver.row_pass.layout.kinds.size <= 12 else CAPACITY
+        return Runner(solver, None if jax.default_backend() == "cpu" else capacity, capacity)
 
     def settings(self, options: Options) -> Settings:
         return Settings(self.region, Options(*(np.float64(option) for option in options)))
@@ -181,9 +179,7 @@ class Setup:
             if self.layout.spliced:
                 ranges[:-1, 1] = held[-1]
             placed = self.components(self.layout.vector(table[0]), held)
-            log_weight = log_weight + [
-                part._run(_log_between, *ends) for part, ends in zip(placed, ranges, strict=True)
-            ]
+            log_weight = log_weight + [log_between(part, *ends) for part, ends in zip(placed, ranges, strict=True)]
         return self.starts(normalised(np.maximum(log_weight, -600))[None], table, held)
 
     def components(self, point: Any, held: Any) -> list[Family]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxloss.errors import InputError
 from jaxloss.fitting.setup import Setup, Solved, Starts
 from jaxloss.solvers.ascent import Options
 from jaxloss.solvers.runner import join
@@ -11,7 +12,14 @@ _MAX_STEPS = 10_000
 
 def textbook_options(tolerance: float) -> Options:
     """Stop when the log-likelihood of the log amounts changes by less than this share of itself."""
+    if not (isinstance(tolerance, int | float) and 0 < tolerance < 1):
+        raise InputError(f"The tolerance must lie strictly between 0 and 1, not {tolerance!r}.")
     return Options(em_steps=np.inf, max_steps=_MAX_STEPS, relative_change=tolerance, radius=1.0)
+
+
+def textbook_setup(setup: Setup) -> Setup:
+    """Verbelen's EM works on the weights of the truncated law; the others restore the unreported losses."""
+    return Setup(setup.template, setup.sample, ground_up=not setup.parts[0]._shares_scale)
 
 
 def iterates(setup: Setup, start: Starts, options: Options) -> Solved:

@@ -18,6 +18,16 @@ def window_start(claims: Claims) -> np.ndarray:
     return np.where(claims.deductible > 0, claims.deductible, -np.inf)
 
 
+@jax.jit
+def _log_between(law: Distribution, lower: Array, upper: Array) -> Array:
+    return law._log_interval(Amount.of(lower), Amount.of(upper))
+
+
+def log_between(law: Distribution, lower: Any, upper: Any) -> Any:
+    """log P(lower < X <= upper)."""
+    return law._run(_log_between, lower, upper)
+
+
 def log_evidence(law: Distribution, lower: Array, upper: Array) -> Array:
     """The log-density of an exact loss, or the log-probability of an interval."""
     exact = lower == upper

@@ -4,6 +4,7 @@ Loops run only over the chunks in use, so spare capacity costs no time and claim
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from jaxloss.likelihood.terms import UNLABELLED, Spans, Terms
 
 WHOLE_LINE = (-np.inf, np.inf)
 # (capacity, chunk) for points and for intervals; larger sets double the capacity of the last.
-_POINT_SHAPES = ((384, 384),)
-_INTERVAL_SHAPES = ((1024, 16), (384, 384))
+_POINT_SHAPES = ((512, 384),)
+_INTERVAL_SHAPES = ((1024, 16), (512, 384))
 _MOST_SMALL_CHUNKS = 32
 _ALIGNMENT = 64
 
@@ -56,52 +57,97 @@ def _shape(rows: int, shapes: tuple[tuple[int, int], ...], reserved: int) -> tup
     return capacity, chunk
 
 
-def _chunks(
-    spans: Spans, shape: tuple[int, int], reference: tuple[float, float] | None, *, closed: bool, labelled: bool
-) -> tuple[Chunks, int]:
-    reserved = int(reference is not None)
-    width = shape[1] - reserved
-    used = max(1, -(-len(spans.count) // width))
+class Block(NamedTuple):
+    """Rows shaped (problem, row), before they are cut into chunks. Windows have negative counts."""
 
-    def lay(values: np.ndarray, first: float, padding: float) -> np.ndarray:
-        block = blank(shape, values.dtype)
-        whole, rest = divmod(len(values), width)
-        block[:whole, reserved:] = values[: whole * width].reshape(whole, width)
-        block[whole:used] = padding
-        block[whole:used, reserved : reserved + rest] = values[whole * width :]
-        block[:used, :reserved] = first
-        return block
+    lower: np.ndarray
+    upper: np.ndarray | None
+    counts: np.ndarray
+    label: np.ndarray | None
+
+
+def _chunks_needed(block: Block | None, shape: tuple[int, int], reserved: int) -> int:
+    return 0 if block is None else max(1, -(-block.lower.shape[1] // (shape[1] - reserved)))
+
+
+def _chunks(block: Block, shape: tuple[int, int], reference: tuple[float, float] | None) -> Chunks:
+    reserved, (problems, length) = int(reference is not None), block.lower.shape
+    width, used = shape[1] - reserved, _chunks_needed(block, shape, reserved)
+    whole, rest = divmod(length, width)
+
+    def lay(values: np.ndarray, filler: Any, dtype: Any = np.float64) -> np.ndarray:
+        laid = blank(shape, dtype)
+        view = laid[: problems * used].reshape(problems, used, -1)
+        view[:, whole:], view[:, :, :reserved] = filler, filler
+        view[:, :whole, reserved:] = values[..., : whole * width].reshape(*values.shape[:-1], whole, width)
+        view[:, whole:, reserved : reserved + rest] = values[..., None, whole * width :]
+        return laid
 
     def amounts(values: np.ndarray, end: int) -> Amount:
-        first = values[0] if reference is None else reference[end]
-        x = lay(values, first, first)
-        log = blank(shape)
-        log[:used] = Amount.of(x[:used]).log
+        x, log = lay(values, values[:, :1, None] if reference is None else reference[end]), blank(shape)
+        log[: problems * used] = Amount.of(x[: problems * used]).log
         return Amount(x, log)
 
-    label = lay(spans.label.astype(np.int32), UNLABELLED, UNLABELLED) if labelled else None
-    upper = amounts(spans.upper, 1) if closed else None
-    return Chunks(amounts(spans.lower, 0), upper, lay(spans.count, 0, 0), label), used
+    label = None if block.label is None else lay(block.label, UNLABELLED, np.int32)
+    return Chunks(
+        amounts(block.lower, 0), None if block.upper is None else amounts(block.upper, 1), lay(block.counts, 0), label
+    )
+
+
+def problems_per_pack(rows: int) -> int:
+    """How many problems of this many exact claims fit in one `Rows`."""
+    capacity, chunk = _shape(rows, _POINT_SHAPES, 0)
+    return capacity // -(-rows // chunk)
+
+
+def pack_blocks(
+    points: Block | None,
+    intervals: Block | None,
+    reference: tuple[float, float],
+    typical: float,
+    *,
+    spliced: bool = False,
+    like: Rows | None = None,
+) -> Iterator[tuple[Rows, np.ndarray]]:
+    """Lay out as many problems at a time as fit, and give the first chunks of each. `log_jacobian` is by problem.
+
+    `reference` must contain every claim's window. With `like`, the rows take its shapes.
+    """
+    if intervals is not None and not spliced and reference[1] == np.inf and np.all(intervals.upper == np.inf):
+        intervals = intervals._replace(upper=None)
+    blocks, shapes = (points, intervals), []
+    for reserved, (block, choices) in enumerate(zip(blocks, (_POINT_SHAPES, _INTERVAL_SHAPES), strict=True)):
+        model = like and like[reserved]
+        shapes.append(model.count.shape if model else _shape(block.lower.shape[1] if block else 0, choices, reserved))
+    used = np.array([_chunks_needed(blocks[k], shapes[k], k) for k in range(2)], np.int32)
+    total = max(len(block.lower) for block in blocks if block)
+    size = min(shapes[k][0] // used[k] for k in range(2) if used[k])
+    for start in range(0, total, size):
+        count, laid = min(size, total - start), []
+        for block, shape, window in zip(blocks, shapes, (None, reference), strict=True):
+            own = block and Block(
+                *(part if part is None or part.ndim < 2 else part[start : start + size] for part in block)
+            )  # type: ignore[arg-type]
+            laid.append(own and _chunks(own, shape, window))
+        log_jacobian = np.zeros(count)
+        if laid[0]:
+            counts, x, log = (part[: count * used[0]].reshape(count, -1) for part in (laid[0].count, *laid[0].lower))
+            log_jacobian = np.einsum("pr,pr->p", counts, log if x.min() > 0 else np.where(x > 0, log, 0))
+        first = (np.arange(count)[:, None] * used).astype(np.int32)
+        yield Rows(laid[0], laid[1], used, np.log(typical), log_jacobian), first
 
 
 def pack(
     terms: Terms, reference: tuple[float, float], typical: float, *, spliced: bool = False, like: Rows | None = None
 ) -> Rows:
-    """Lay out terms, in the shapes of `like` if it is given. `reference` must contain every claim's window."""
-    spans = Spans.join([terms.intervals, terms.windows._replace(count=-terms.windows.count)])
+    """Lay out the terms of one problem."""
     labelled = any((part.label != UNLABELLED).any() for part in terms)
-    points = intervals = None
-    used = np.zeros(2, np.int32)
-    log_jacobian = np.float64(0)
-    if len(terms.points.count):
-        fresh = _shape(len(terms.points.count), _POINT_SHAPES, 0)
-        shape = like.points.count.shape if like and like.points else fresh
-        points, used[0] = _chunks(terms.points, shape, None, closed=False, labelled=labelled)
-        log_jacobian = np.sum(
-            points.count[: used[0]] * points.lower.log[: used[0]], where=points.lower.x[: used[0]] > 0
-        )
-    if len(spans.count) or spliced:
-        shape = like.intervals.count.shape if like and like.intervals else _shape(len(spans.count), _INTERVAL_SHAPES, 1)
-        closed = spliced or bool((spans.upper < np.inf).any())
-        intervals, used[1] = _chunks(spans, shape, reference, closed=closed, labelled=labelled)
-    return Rows(points, intervals, used, np.log(typical), log_jacobian)
+
+    def block(spans: Spans, upper: np.ndarray | None) -> Block:
+        return Block(spans.lower[None], upper, spans.count[None], spans.label if labelled else None)
+
+    spans = Spans.join([terms.intervals, terms.windows._replace(count=-terms.windows.count)])
+    points = block(terms.points, None) if len(terms.points.count) else None
+    intervals = block(spans, spans.upper[None]) if len(spans.count) or spliced else None
+    rows, _ = next(pack_blocks(points, intervals, reference, typical, spliced=spliced, like=like))
+    return rows._replace(log_jacobian=rows.log_jacobian[0])

@@ -1,0 +1,186 @@
+"""The bootstrap."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxloss._tables import Table, format_number
+from jaxloss.claims.wording import counted
+from jaxloss.distributions import Distribution
+from jaxloss.draws import Draws, central_interval
+from jaxloss.errors import InputError
+from jaxloss.fitting.driver import announce
+from jaxloss.fitting.result import Fit
+from jaxloss.fitting.search import Flaw, flaws
+from jaxloss.fitting.setup import Setup, Solved
+from jaxloss.fitting.textbook import textbook_options, textbook_setup
+from jaxloss.fitting.uncertainty import flatten
+from jaxloss.resampling.matching import matched
+from jaxloss.resampling.refitting import REFIT, Progress, Refitter, check_request, in_batches
+from jaxloss.resampling.simulation import Resampled, parametric
+from jaxloss.solvers.ascent import Status
+from jaxloss.solvers.runner import join, take
+
+OUTCOMES = np.array(["converged", "no maximum", "collapsed", "failed"])
+# Above this share of failed refits, the intervals themselves are in doubt.
+_TOLERABLE_FAILURES = 0.02
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Bootstrap(Draws):
+    """Refits of a model to replicate claims. `interval` gives percentile intervals.
+
+    Attributes:
+        fit: The fit that was replicated.
+        kind: "parametric" or "resample".
+        seed: The seed.
+        notes: What was held fixed, how claims were simulated, and what became of refits that did not converge.
+        warnings: Reasons for doubt, as sentences.
+
+    >>> import jaxloss as jl
+    >>> boot = jl.bootstrap(jl.fit([100, 200, 600, 900], "exponential"), replicates=200)
+    >>> boot.params["scale"].shape, boot.failed
+    ((200,), 0)
+    """
+
+    fit: Fit
+    kind: str
+    seed: int
+    notes: list[str]
+    warnings: list[str]
+    _all_laws: Distribution
+    _outcome: np.ndarray
+
+    @property
+    def params(self) -> dict[str, np.ndarray]:
+        """The keys of `Fit.params`, with one row for each replicate, whatever its `outcome`."""
+        return {key: np.array(value) for key, value in self._all_laws._params().items()}
+
+    @property
+    def outcome(self) -> np.ndarray:
+        """For each replicate: "converged", "no maximum", "collapsed" or "failed". Intervals use the first two."""
+        return OUTCOMES[self._outcome]
+
+    @property
+    def failed(self) -> int:
+        """How many refits did not reach a regular maximum."""
+        return int(np.count_nonzero(self._outcome))
+
+    @property
+    def stderr(self) -> dict[str, Any]:
+        """The standard deviation of each parameter over the replicates that intervals use."""
+        params = self._laws()._params().items()
+        return {key: np.std(value - value[0], axis=0, ddof=min(1, len(value) - 1))[()] for key, value in params}
+
+    @functools.cached_property
+    def _usable(self) -> Distribution:
+        return take(self._all_laws, self._outcome <= 1)
+
+    def _laws(self) -> Distribution:
+        if not (self._outcome <= 1).any():
+            raise InputError("Every refit collapsed or failed, so there is no interval. Choose a simpler model.")
+        return self._usable
+
+    def _tables(self) -> list[Table]:
+        rows = []
+        if (self._outcome <= 1).any():
+            errors, draws = flatten(self.stderr), flatten(self._laws()._params(), 1)
+            for label, estimate in flatten(self.fit.params).items():
+                spread = [format_number(value, 4) for value in (errors[label], *central_interval(draws[label], 0.95))]
+                rows.append([label, format_number(estimate), *(spread if errors[label] else ["held", "", ""])])
+        title = f"{self.kind.capitalize()} bootstrap of {self.fit.model}: {counted(len(self._outcome), 'replicate')}"
+        notes = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+        return [Table(title, ["parameter", "estimate", "std. error", "2.5%", "97.5%"], rows, notes)]
+
+
+def outcomes(setup: Setup, solved: Solved) -> np.ndarray:
+    """The index in `OUTCOMES` of each solve."""
+    flaw = flaws(setup, solved)
+    conditions = [flaw == Flaw.IMPOSSIBLE, flaw == Flaw.COLLAPSED, solved.solution.status != Status.CONVERGED]
+    return np.select(conditions, [3, 2, 1], 0).astype(np.int8)
+
+
+def held_notes(setup: Setup) -> list[str]:
+    """Say which searched quantities refits do not search again."""
+    names = []
+    if setup.parts[0]._shares_scale and setup.estimated[0]:
+        names.append("the Erlang shapes")
+    if setup.searched.any():
+        names.append("the Pareto scale")
+    if setup.layout.spliced:
+        names.append("the threshold")
+    if setup.layout.count - setup.layout.spliced > 1:
+        names.append("the number of components")
+    return [f"Held at the fit's values, so their own uncertainty is left out: {', '.join(names)}."] if names else []
+
+
+def _failures(outcome: np.ndarray) -> str:
+    _, unbounded, collapsed, failed = np.bincount(outcome, minlength=len(OUTCOMES))
+    kinds = {
+        "had no finite maximum and are kept, since each is close to its limiting distribution": unbounded,
+        "collapsed and are left out of the intervals": collapsed,
+        "could not be fitted and are left out": failed,
+    }
+    listed = "; ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
+    return f"Of {counted(len(outcome), 'refit')}, {listed}."
+
+
+def bootstrap(
+    fit: Fit,
+    replicates: int = 1000,
+    kind: str = "parametric",
+    seed: int = 0,
+    *,
+    tolerance: float | None = None,
+    progress: Progress | None = None,
+) -> Bootstrap:
+    """Refit a model to many replicates of its claims, each from the estimate and to convergence.
+
+    Args:
+        fit: The result of `fit`.
+        replicates: How many.
+        kind: "parametric" simulates every claim under its own deductible, limit and bands; "resample" draws claims
+            with replacement.
+        seed: The replicates depend on it alone.
+        tolerance: If given, refits are textbook EM with this stopping rule. A loose one makes intervals too narrow.
+        progress: Called with the number of replicates done, their total and the model's name.
+
+    >>> import jaxloss as jl
+    >>> fit = jl.fit([100, 200, 600, 900], "exponential")
+    >>> low, high = bootstrap(fit, 200).interval(lambda law: law.layer(500, 1000), level=0.9)
+    >>> bool(low < fit.distribution.layer(500, 1000) < high)
+    True
+    """
+    replicates, seed = check_request(fit, replicates, seed)
+    if kind not in ("parametric", "resample"):
+        raise InputError(f'The kind must be "parametric" or "resample", not {kind!r:.40}.')
+    setup, options = fit._setup(), REFIT
+    if tolerance is not None:
+        setup, options = textbook_setup(setup), textbook_options(tolerance)
+    law = fit.distribution
+    source = parametric(law, fit.claims, fit._labels) if kind == "parametric" else Resampled(fit.claims, fit._labels)
+    refitter, start = Refitter(setup, source), setup.start_at(law)
+
+    def refit(first: int, count: int) -> tuple[Distribution, np.ndarray]:
+        solved = refitter.solve(source.draw(seed, first, count), start, options)
+        return matched(setup, setup.law_of(solved), law), outcomes(setup, solved)
+
+    laws, outcome = join(*in_batches(refit, replicates, refitter.batch_size, progress, fit.model))
+    if (outcome == 3).any():
+        laws = jax.tree.map(
+            lambda leaf: np.where((outcome == 3).reshape(-1, *(1,) * (leaf.ndim - 1)), np.nan, leaf), laws
+        )
+    notes, warnings = held_notes(setup) + source.notes, []
+    if outcome.any():
+        (warnings if np.mean(outcome > 0) > _TOLERABLE_FAILURES else notes).append(_failures(outcome))
+    if tolerance is not None:
+        warnings.append(
+            "Refits stopped by the textbook rule stay near their start, so these intervals may be too narrow."
+        )
+    elif not fit.converged and fit._tolerance is None:
+        warnings.append("The fit itself is not a regular maximum, so intervals for its parameters are not valid.")
+    announce(warnings, f"bootstrap of {fit.model}")
+    return Bootstrap(fit, kind, seed, notes, warnings, laws, outcome)

@@ -1,0 +1,68 @@
+"""Keeping each component's label from one replicate or draw to the next."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxloss._parallel import Program, in_blocks
+from jaxloss.distributions import Distribution
+from jaxloss.distributions.amount import Amount
+from jaxloss.fitting.setup import Setup
+
+_POSITIONS = np.array([0.1, 0.5, 0.9])
+_BLOCK = 1024
+
+
+def _window_quantiles(_: None, laws: Distribution, start: Any, end: Any) -> Any:
+    ends = (None if side is None else Amount.of(side) for side in (start, end))
+    quantiles = laws._draw(jax.numpy.asarray(_POSITIONS)[:, None], jax.numpy.zeros(()), *ends)
+    return (Amount.of(quantiles).log if laws._positive else quantiles).T
+
+
+_program = Program(_window_quantiles)
+
+
+def exchangeable(setup: Setup) -> list[np.ndarray]:
+    """The sets of components that the model itself cannot tell apart."""
+    if setup.sample.labels is not None:
+        return []
+    sets: dict[Any, list[int]] = {}
+    for k, part in enumerate(setup.parts[: setup.layout.count - setup.layout.spliced]):
+        weight = None if setup.fixed_log_weight is None else setup.fixed_log_weight[k]
+        sets.setdefault((repr(part), setup.held[k] if not setup.estimated[k] else k, weight), []).append(k)
+    return [np.array(members) for members in sets.values() if len(members) > 1]
+
+
+def _signatures(setup: Setup, parts: list[Any]) -> np.ndarray:
+    """Quantiles of the recorded log amounts, shaped (law, component, quantile)."""
+    start, end = setup.sample.reference
+    ends = (
+        None if (start, end) == (-np.inf, np.inf) else np.float64(start),
+        None if end == np.inf else np.float64(end),
+    )
+    flat = jax.tree.map(lambda *leaves: np.stack(leaves, axis=-1).ravel(), *parts)
+    values = in_blocks(lambda block: _program(None, block, *ends), flat, _BLOCK)
+    return np.nan_to_num(values, posinf=1e100, neginf=-1e100).reshape(-1, len(parts), len(_POSITIONS))
+
+
+def matched(setup: Setup, laws: Distribution, target: Distribution) -> Distribution:
+    """Reorder the components of each law along the first axis to lie nearest to the target's."""
+    if not (sets := exchangeable(setup)):
+        return laws
+    from scipy.optimize import linear_sum_assignment
+
+    (parts, log_weight), wanted = laws._parts(), target._parts()[0]
+    parts, log_weight = list(parts), np.array(log_weight)
+    for members in sets:
+        own, goal = (_signatures(setup, [source[k] for k in members]) for source in (parts, wanted))
+        cost = ((goal[:, :, None] - own[:, None]) ** 2).sum(-1)
+        order = cost.argmin(-1)
+        for index in np.flatnonzero((np.sort(order) != np.arange(len(members))).any(1)):
+            order[index] = linear_sum_assignment(cost[index])[1]
+        stacked = jax.tree.map(lambda *leaves: np.stack(leaves, axis=-1), *(parts[k] for k in members))
+        each = np.arange(len(order))
+        for place, k in enumerate(members):
+            parts[k] = jax.tree.map(lambda leaf, at=(each, order[:, place]): leaf[at], stacked)
+        log_weight[:, members] = np.take_along_axis(log_weight[:, members], order, axis=1)
+    return laws._with_parts(parts, log_weight)
