@@ -1,6 +1,7 @@
 """Two published recipes, exactly as their authors describe them. The default searches of `fit` do better."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Generator, Iterable
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,17 @@ from jaxloss.fitting.outcome import to_fit
 from jaxloss.fitting.result import Fit
 from jaxloss.fitting.sample import stand_ins
 from jaxloss.fitting.search import POLISH, Search
-from jaxloss.fitting.setup import Solved
+from jaxloss.fitting.setup import Solved, Starts
 from jaxloss.likelihood.terms import Spans
-from jaxloss.solvers.ascent import Options
+from jaxloss.solvers.ascent import Options, State
+from jaxloss.solvers.runner import CAPACITY, join, take
 
 _EM = Options(em_steps=10, max_steps=200, decrement=1e-4)
 _ADJUST = Options(max_steps=30, decrement=5e-4)
 _IMPROVEMENT = 1e-3
+
+# A search that pauses at each candidate: it yields a start and the likelihood to beat, and is sent the fit if it does.
+_Walk = Generator[tuple[Starts, float], Solved | None, Solved]
 
 
 def split_estimate(claims: Any, at: float, body: Any = "exponential") -> Mixture:
@@ -56,8 +61,8 @@ def split_estimate(claims: Any, at: float, body: Any = "exponential") -> Mixture
 class _Verbelen(ShapeSearch):
     least_claims = 1e-5
 
-    def converge(self, trials: Trials, options: Options = _EM) -> Solved:
-        return self.setup(trials.shapes.shape[1]).solve(self.starts(trials), options)
+    def converge(self, trials: Trials) -> Solved:
+        return self.setup(trials.shapes.shape[1]).solve(self.starts(trials), _EM)
 
     def tijms(self, count: int, spread: int) -> Solved:
         """Shapes spread * (1, ..., count) up to the largest claim, weighted by the claims between neighbours."""
@@ -69,45 +74,85 @@ class _Verbelen(ShapeSearch):
         used, log_scale = shares > 0, np.log([scale])
         return self.converge(Trials(shapes[None, used], log_scale, shares[None, used], log_scale[None]))
 
-    def adjust(self, best: Solved) -> Solved:
+    def adjust(self, best: Solved) -> _Walk:
         """Raise each shape by one while that helps, last to first, then lower each, first to last; and repeat."""
-        count, before = best.held.shape[1], -np.inf
+        count, before, tried = best.held.shape[1], -np.inf, {best.held.tobytes()}
         while best.solution.value[0] > before + _IMPROVEMENT:
             before = best.solution.value[0]
             for move in np.r_[np.eye(count)[::-1], -np.eye(count)]:
-                best = self._repeat(best, move)
+                best = yield from self._repeat(best, move, tried)
         return best
 
-    def _repeat(self, best: Solved, move: np.ndarray) -> Solved:
-        """Make one move for as long as it helps. Several repeats are solved in a batch, more as they keep helping."""
-        repeats = 2
+    def _repeat(self, best: Solved, move: np.ndarray, tried: set[bytes]) -> _Walk:
+        """Make one move for as long as it helps. Shapes that were `tried` have lost already."""
         while True:
-            shapes = best.held + np.outer(np.arange(1, repeats + 1), move)
-            shapes = shapes[np.cumprod((shapes[:, 0] >= 1) & (np.diff(shapes) > 0).all(1)) > 0]
-            if not len(shapes):
+            shapes = best.held + move
+            if shapes[0, 0] < 1 or (np.diff(shapes) <= 0).any() or shapes.tobytes() in tried:
                 return best
-            solved = self.converge(self._varied(self.trials(best), shapes), _ADJUST)
-            helped = int(np.cumprod(np.diff(np.r_[best.solution.value, solved.solution.value]) > _IMPROVEMENT).sum())
-            best = solved.take([helped - 1]) if helped else best
-            if helped < repeats:
+            tried.add(shapes.tobytes())
+            moved = yield self.starts(self._varied(self.trials(best), shapes)), best.solution.value[0] + _IMPROVEMENT
+            if moved is None:
                 return best
-            repeats = 6
+            best = moved
 
     def score(self, solved: Solved, criterion: str) -> float:
         return float(score(criterion, solved.solution.value[0], 2 * solved.held.shape[1], self.sample.n))
 
-    def reduce(self, best: Solved, criterion: str) -> Solved:
-        """Delete the shape of least weight, refit and readjust, for as long as the criterion improves."""
+    def walk(self, best: Solved, criterion: str) -> _Walk:
+        """Adjust; then delete the shape of least weight, refit and readjust, for as long as the criterion improves."""
+        best = yield from self.adjust(best)
         while best.held.shape[1] > 1:
             trials = self.trials(best)
             kept = np.arange(best.held.shape[1]) != np.argmin(np.log(trials.shares) - best.solution.log_reference)
-            smaller = self.adjust(
+            smaller = yield from self.adjust(
                 self.converge(trials._replace(shapes=trials.shapes[:, kept], shares=trials.shares[:, kept]))
             )
             if self.score(smaller, criterion) >= self.score(best, criterion):
                 break
             best = smaller
         return best
+
+
+def _hopeless(state: State, bar: np.ndarray) -> np.ndarray:
+    """Where the likelihood is concave, and ten times the gain that Newton's step predicts would not pass the bar."""
+    hopeless = state.at.value + 5 * state.decrement < bar
+    hopeless[hopeless] = np.linalg.eigvalsh(state.at.hessian[hopeless])[:, -1] < 0
+    return hopeless
+
+
+def _side_by_side(search: ShapeSearch, walks: list[_Walk]) -> list[Solved]:
+    """Run walks to their ends. Their candidates step together, since a batch costs little more than one does."""
+    waiting: defaultdict[int, list[tuple[int, Starts, float]]] = defaultdict(list)
+    ended: dict[int, Solved] = {}
+
+    def resume(index: int, answer: Solved | None) -> None:
+        try:
+            start, bar = walks[index].send(answer)
+            waiting[start.held.size].append((index, start, bar))
+        except StopIteration as end:
+            ended[index] = end.value
+
+    for index in range(len(walks)):
+        resume(index, None)
+    # Mixtures only shrink, so serving the largest first lets them catch up with the others.
+    while waiting:
+        setup = search.setup(size := max(waiting))
+        runner, rows, settings = setup.runner, setup.rows(), setup.settings(_ADJUST)
+        batch: list[Any] = []  # owners, bars, problems and states of the solves under way
+        while batch or size in waiting:
+            if size in waiting:
+                owners, starts, bars = zip(*waiting.pop(size), strict=True)
+                problems = setup.problems(join(*starts), rows)
+                batch.append((np.array(owners), np.array(bars), problems, runner.solver.init(problems)))
+            owner, bar, problems, state = join(*batch)
+            state = runner.step(rows, settings, problems, state)
+            batch = [(owner, bar, problems, state)]
+            if (done := (state.status != 0) | _hopeless(state, bar)).any():
+                solved = Solved(runner.solver.result(state), problems.held)
+                for lane in np.flatnonzero(done):
+                    resume(owner[lane], solved.take([lane]) if state.at.value[lane] > bar[lane] else None)
+                batch = [] if done.all() else take(batch, ~done)
+    return [ended[index] for index in range(len(walks))]
 
 
 def tijms_search(
@@ -125,7 +170,8 @@ def tijms_search(
     search = _Verbelen(ErlangMixture(), prepare(claims))
     checks.check_support(search.setup(1))
     checks.check_size(search.setup(count))
-    found = [search.reduce(search.adjust(search.tijms(count, spread)), criterion) for spread in spreads]
+    walks = [search.walk(search.tijms(count, spread), criterion) for spread in spreads]
+    found = [end for at in range(0, len(walks), CAPACITY) for end in _side_by_side(search, walks[at : at + CAPACITY])]
     spread, best = min(zip(spreads, found, strict=True), key=lambda pair: search.score(pair[1], criterion))
     setup = search.setup(best.held.shape[1])
     result = to_fit(Search(setup, setup.solve(best.starts, POLISH)), 0, [f"Spread factor {spread} did best."])
