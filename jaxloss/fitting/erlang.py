@@ -14,7 +14,7 @@ from jaxloss.fitting.models import MAX_COMPONENTS, with_count
 from jaxloss.fitting.sample import Sample
 from jaxloss.fitting.search import POLISH, Search
 from jaxloss.fitting.setup import Setup, Solved, Starts
-from jaxloss.solvers.ascent import Options
+from jaxloss.solvers.ascent import Options, Status
 from jaxloss.solvers.runner import join
 
 _CANDIDATE = Options(max_steps=9, decrement=2e-3, radius=0.5)
@@ -179,7 +179,11 @@ class ShapeSearch:
             if self.sample.terms.size < 10_000:
                 pool = self.improve(pool, coarse=False, beam=1)
         best = pool.take([np.argmax(pool.solution.value)])
-        return Search(setup, setup.solve(best.starts, POLISH))
+        solved = setup.solve(best.starts, POLISH)
+        if solved.held[0, : setup.layout.count - self.spliced].max() > 0.9 * _LARGEST_SHAPE:
+            # The bound stopped the shapes, so this is no maximum.
+            solved = solved._replace(solution=solved.solution._replace(status=np.array([Status.FLAT])))
+        return Search(setup, solved)
 
 
 def search_shapes(template: Distribution, sample: Sample, count: int | None, criterion: str) -> dict[int, Search]:
