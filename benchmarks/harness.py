@@ -1,11 +1,22 @@
 """Timing one tool on one job, and the simulated claims that several jobs share."""
 
 import resource
+import shutil
+import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+_NO_R_PACKAGE = 77
+
+
+class Unavailable(Exception):
+    """A peer or a data file is missing, so the job is skipped."""
 
 
 @dataclass
@@ -19,6 +30,9 @@ class Timing:
 
 
 def peak_mb():
+    # On Linux, getrusage also counts what the parent held when it started this process.
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
@@ -31,6 +45,30 @@ def measure(call, reached, repeats=3):
         seconds.append(time.perf_counter() - start)
     peak = peak_mb()
     return Timing(seconds[0], min(seconds[1:] or seconds), float(reached(result)), peak)
+
+
+def measure_in_r(package, call, reached, columns, repeats=3):
+    """`measure` for R expressions. `call` sees the `columns` by name, and `reached` sees its value as `result`."""
+    if not shutil.which("Rscript"):
+        raise Unavailable("R is not installed")
+    script = f"""
+        if (!suppressMessages(require({package}))) quit(status = {_NO_R_PACKAGE})
+        attach(read.csv("columns.csv"))
+        seconds <- c()
+        for (i in 0:{repeats}) seconds <- c(seconds, system.time(result <- {call})[["elapsed"]])
+        heap <- gc()
+        warm <- min(tail(seconds, max({repeats}, 1)))
+        cat("\\n", sprintf("%.17g", c(seconds[1], warm, {reached}, sum(heap[, ncol(heap)]))))
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        table = np.column_stack(list(columns.values()))
+        np.savetxt(Path(folder, "columns.csv"), table, delimiter=",", header=",".join(columns), comments="")
+        Path(folder, "job.R").write_text(script)
+        done = subprocess.run(["Rscript", "job.R"], cwd=folder, stdout=subprocess.PIPE, text=True)
+    if done.returncode == _NO_R_PACKAGE:
+        raise Unavailable(f"R's {package} is not installed")
+    done.check_returncode()
+    return Timing(*map(float, done.stdout.splitlines()[-1].split()))
 
 
 def policy_terms(n, rng, distinct=False):

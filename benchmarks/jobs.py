@@ -1,0 +1,146 @@
+"""The jobs. To add one, add a `Job` to `JOBS`.
+
+A tool is a function of the job's data that imports what it needs and returns a `Timing`. Only the call that it passes
+to `measure` is timed, and that call starts from raw arrays.
+"""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy import special, stats
+
+from benchmarks import plain_erlang
+from benchmarks.harness import CHECKOUT, FOUR_LOGNORMALS, Unavailable, four_lognormals, listing, measure, measure_in_r
+
+
+@dataclass
+class Job:
+    title: str
+    data: Callable  # of the share of the full size to run at; returns the arguments of every tool
+    tools: dict[str, Callable]  # jaxloss first
+    score: str = "log-likelihood"
+    truth: Callable | None = None  # the score of the law that the data were drawn from
+
+
+def with_terms_jaxloss(family, loss, deductible, limit):
+    import jaxloss as jl
+
+    return measure(lambda: jl.fit(jl.Claims(loss, deductible, limit=limit), family), lambda fit: fit.loglik)
+
+
+def with_terms_surpyval(family, loss, deductible, limit):
+    import surpyval
+
+    law = {"lognormal": surpyval.LogNormal, "gamma": surpyval.Gamma, "weibull": surpyval.Weibull}[family]
+
+    def fit():
+        top = deductible + limit
+        return law.fit(x=np.minimum(loss, top), c=(loss >= top).astype(int), tl=deductible)
+
+    return measure(fit, lambda fit: -fit.neg_ll())
+
+
+def with_terms_lifelines(family, loss, deductible, limit):
+    import lifelines
+
+    fitter = {"lognormal": lifelines.LogNormalFitter, "weibull": lifelines.WeibullFitter}[family]
+
+    def fit():
+        top = deductible + limit
+        return fitter().fit(np.minimum(loss, top), loss < top, entry=deductible)
+
+    return measure(fit, lambda fit: fit.log_likelihood_)
+
+
+def with_limits_fitdistrplus(family, loss, deductible, limit):
+    name = "lnorm" if family == "lognormal" else family
+    # Its optimiser needs amounts near 1, so it is given them in units of their mean.
+    call = f"""{{
+        unit <- mean(pmin(loss, limit))
+        ends <- data.frame(left = pmin(loss, limit), right = ifelse(loss < limit, loss, NA))
+        fitdistcens(ends / unit, "{name}")$loglik - sum(loss < limit) * log(unit)
+    }}"""
+    return measure_in_r("fitdistrplus", call, "result", {"loss": loss, "limit": limit})
+
+
+def policy_job(family, law, terms):
+    def data(size):
+        n = round(100_000 * size)
+        if terms != "limits":
+            return listing(law, n, distinct=terms == "distinct")
+        return law.rvs(n, random_state=1), np.zeros(n), listing(law, n)[2]
+
+    tools = {"jaxloss": with_terms_jaxloss, "surpyval": with_terms_surpyval}
+    if family != "gamma":
+        tools["lifelines"] = with_terms_lifelines
+    if terms == "limits":
+        tools["fitdistrplus"] = with_limits_fitdistrplus
+    title = f"100,000 {family} claims, {TERMS[terms]}"
+    return Job(title, data, {name: partial(tool, family) for name, tool in tools.items()})
+
+
+def mixture_jaxloss(loss):
+    import jaxloss as jl
+
+    return measure(lambda: jl.fit(loss, "lognormal:4"), lambda fit: fit.loglik)
+
+
+def mixture_sklearn(loss):
+    from sklearn.mixture import GaussianMixture
+
+    return measure(
+        lambda: GaussianMixture(4, random_state=0).fit(np.log(loss)[:, None]),
+        lambda fit: fit.score(np.log(loss)[:, None]) * len(loss) - np.log(loss).sum(),
+    )
+
+
+def mixture_truth(loss):
+    weight, mu, sigma = (np.array(values)[:, None] for values in FOUR_LOGNORMALS.values())
+    return special.logsumexp(stats.lognorm.logpdf(loss, sigma, scale=np.exp(mu)), axis=0, b=weight).sum()
+
+
+def real_claims(file, column, deductible, size):
+    """A smaller size takes evenly spaced rows."""
+    path = Path(os.environ.get("JAXLOSS_DATA_DIR") or CHECKOUT.parent / "shared" / "data") / file
+    if not path.is_file():
+        raise Unavailable(f"{file} is not in JAXLOSS_DATA_DIR")
+    loss = np.genfromtxt(path, delimiter=",", names=True, usecols=[column])[column]
+    return loss[:: max(1, round(1 / size))], deductible
+
+
+def erlang_jaxloss(loss, deductible):
+    import jaxloss as jl
+
+    return measure(lambda: jl.fit(jl.Claims(loss, deductible), "erlang:auto"), lambda fit: fit.bic)
+
+
+def erlang_numpy(loss, deductible):
+    return measure(lambda: plain_erlang.search(loss, deductible), lambda fit: fit.bic, repeats=1)
+
+
+LAWS = {
+    "lognormal": stats.lognorm(1.5, scale=3000),
+    "gamma": stats.gamma(0.8, scale=12_000),
+    "weibull": stats.weibull_min(0.7, scale=7000),
+}
+TERMS = {"menu": "deductibles and limits from a menu", "distinct": "all terms distinct", "limits": "limits only"}
+ERLANG_TOOLS = {"jaxloss": erlang_jaxloss, "Verbelen's search in NumPy": erlang_numpy}
+
+JOBS = {f"{family}-{terms}": policy_job(family, law, terms) for family, law in LAWS.items() for terms in TERMS} | {
+    "mixture": Job(
+        "A million claims from four lognormals",
+        lambda size: [four_lognormals(round(1e6 * size), np.random.default_rng(0))],
+        {"jaxloss": mixture_jaxloss, "scikit-learn": mixture_sklearn},
+        truth=mixture_truth,
+    ),
+    "erlang-secura": Job(
+        "Erlang mixture search, Secura", partial(real_claims, "secura.csv", "size", 1.2e6), ERLANG_TOOLS, "BIC"
+    ),
+    "erlang-danish": Job(
+        "Erlang mixture search, Danish fire", partial(real_claims, "danish_2167.csv", "loss", 1.0), ERLANG_TOOLS, "BIC"
+    ),
+}

@@ -1,0 +1,92 @@
+"""The table of results, and the page around it."""
+
+import os
+import platform
+import shutil
+import subprocess
+from importlib import metadata
+from pathlib import Path
+
+HEADER = """\
+| Job | Tool | First call (s) | Warm (s) | Warm time over jaxloss's | Reached | Peak memory (MB) |
+|---|---|--:|--:|--:|--:|--:|"""
+
+PAGE = """\
+# Performance
+
+To measure your own machine and rewrite this page, run these in a checkout:
+
+```sh
+pip install -e ".[benchmarks]"
+python -m benchmarks --write
+```
+
+The R peers also need `Rscript` and their packages. The Erlang jobs read `secura.csv` and `danish_2167.csv` from the
+folder that `JAXLOSS_DATA_DIR` names. What is missing is listed as skipped.
+
+## Results
+
+A ratio above 1 means that jaxloss is faster once it has compiled. A higher log-likelihood is better, and a lower BIC.
+
+{table}
+
+## Method
+
+- Each tool runs each job in a new process, one at a time, on the same data and with no compile cache.
+- Times run from raw arrays to the fitted model, without imports. The first call includes compiling. The warm time is
+  the best of up to three further calls.
+- Peak memory is the largest resident size of the whole process. For R it is the peak of R's own heap, which is less.
+- lifelines has no gamma fitter. fitdistrplus has no per-claim truncation, so it runs only the jobs without deductibles.
+- scikit-learn fits a `GaussianMixture` with its default settings to the log amounts.
+- Verbelen's search tries spread factors 1 to 10 from ten shapes; the code is in `benchmarks/plain_erlang.py`.
+
+## Machine
+
+{machine}.
+
+{versions}.
+"""
+
+_PACKAGES = ("jaxloss", "jax", "numpy", "scipy", "surpyval", "lifelines", "scikit-learn")
+_R_VERSIONS = """
+cat(paste("R", getRversion()))
+for (name in intersect("fitdistrplus", rownames(installed.packages()))) cat(",", name, format(packageVersion(name)))
+"""
+
+
+def rows(job, outcomes, truth=None):
+    """One line of the table for each tool, and one for the true law's score if that is known."""
+    ours, lines = outcomes["jaxloss"].get("warm"), []
+    for tool, outcome in outcomes.items():
+        if "warm" in outcome:
+            seconds = [f"{outcome[key]:#.3g}".rstrip(".") for key in ("first", "warm")]
+            ratio = f"{outcome['warm'] / ours:.2f}" if ours else ""
+            cells = [*seconds, ratio, f"{job.score} {outcome['reached']:,.2f}", f"{outcome['peak_mb']:,.0f}"]
+        else:
+            [(state, reason)] = outcome.items()
+            cells = ["", "", "", f"{state}: {reason}".replace("|", "/"), ""]
+        lines.append([tool, *cells])
+    if truth is not None:
+        lines.append(["the true law", "", "", "", f"{job.score} {truth:,.2f}", ""])
+    return [f"| {'' if index else job.title} | {' | '.join(cells)} |" for index, cells in enumerate(lines)]
+
+
+def machine():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return f"{names[0] if names else platform.machine()}, {cores} cores, {platform.system()}"
+
+
+def versions():
+    installed = {package.name.lower(): package.version for package in metadata.distributions()}
+    found = [f"Python {platform.python_version()}"]
+    found += [f"{name} {installed[name]}" for name in _PACKAGES if name in installed]
+    if shutil.which("Rscript"):
+        found.append(subprocess.check_output(["Rscript", "-"], input=_R_VERSIONS, text=True))
+    return ", ".join(found)
+
+
+def page(lines):
+    return PAGE.format(table="\n".join([HEADER, *lines]), machine=machine(), versions=versions())
