@@ -9,8 +9,10 @@ from jaxloss.distributions import Distribution
 from jaxloss.distributions.family import Kind, as_parameter
 from jaxloss.errors import InputError
 from jaxloss.fitting.models import name_of
+from jaxloss.fitting.sample import Sketch, stand_ins
 from jaxloss.fitting.setup import Setup, Solved, Starts
 from jaxloss.likelihood.layout import held_name
+from jaxloss.likelihood.terms import Spans
 
 # Shift of the centre (in spreads), factor on the spread, and two tilts of the shapes.
 _VARIANTS = np.array(
@@ -64,6 +66,20 @@ def _random_components(setup: Setup, rng: np.random.Generator, count: int) -> tu
     return _scores(setup, share), 0.04 ** rng.random(shape), 0.7 * rng.standard_normal((2, *shape))
 
 
+def _anchor(setup: Setup, centre: np.ndarray, spread: np.ndarray) -> None:
+    """Move each component onto the claims that are known to be its own, and widen it to cover them."""
+    seen = Spans.join([setup.sample.coarse.points, setup.sample.coarse.intervals])
+    for k, (part, whole) in enumerate(zip(setup.parts, setup.sketches, strict=True)):
+        own = seen.take(seen.label == k)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = np.log(stand_ins(own)) if part._positive else stand_ins(own)
+        if (usable := np.isfinite(values)).any():
+            known = Sketch(values[usable], own.count[usable])
+            centre[:, k] = (known.mean - whole.mean) / whole.spread
+            if np.ptp(known.values) > 0:
+                spread[:, k] = np.maximum(spread[:, k], known.spread / whole.spread)
+
+
 def random_starts(setup: Setup, rng: np.random.Generator, count: int) -> Starts:
     """For a mixture: a third are slices of the sorted claims, and the rest mix broad and narrow components."""
     components = setup.layout.count
@@ -74,12 +90,15 @@ def random_starts(setup: Setup, rng: np.random.Generator, count: int) -> Starts:
     shares[:sliced] = rng.dirichlet(np.full(components, 1.5), sliced)
     shares[0] = 1 / components
     middles = np.cumsum(shares[:sliced], axis=1) - shares[:sliced] / 2
-    if len(setup.layout.groups) > 1 or not np.isnan(setup.fixed).all():
+    labelled = setup.sample.labels is not None
+    if labelled or len(setup.layout.groups) > 1 or not np.isnan(setup.fixed).all():
         middles[1:] = rng.permuted(middles[1:], axis=1)
     centre[:sliced], spread[:sliced] = (
         _scores(setup, middles),
         np.maximum(shares[:sliced], 0.25) * rng.uniform(0.6, 1.5, (sliced, 1)),
     )
+    if labelled:
+        _anchor(setup, centre[1::2], spread[1::2])
     if setup.layout.spliced:
         centre[:, -1], spread[:, -1] = 0, 1
     return setup.starts(shares, *_guesses(setup, centre, spread, tilt))

@@ -53,6 +53,6 @@ def responsibilities(law: Distribution, claims: Any) -> Any:
         return jnp.moveaxis(shares, 0, -2)
     if not batch_axes and (ruled_out := np.isnan(shares).any(-1)).any():
         raise InputError(
-            f"No component can produce {claims.describe_rows(ruled_out)}. Leave those out, or use a law that covers them."
+            f"No component can produce {claims.describe_rows(ruled_out)}. Leave those out, or use another law."
         )
     return np.moveaxis(shares, 0, -2)

@@ -1,0 +1,47 @@
+"""Claims whose component is known."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxloss.claims import Claims
+from jaxloss.claims.cells import as_cells, as_numbers
+from jaxloss.claims.wording import counted, quoted
+from jaxloss.distributions import Mixture
+from jaxloss.errors import InputError
+from jaxloss.fitting.models import Model
+from jaxloss.likelihood.terms import UNLABELLED
+
+
+def cells_by_claim(claims: Claims, values: Any, name: str) -> np.ndarray:
+    """From one cell for each row of the input, those of the rows that the claims kept."""
+    cells = as_cells(values, name)
+    numbered = claims._row_numbers
+    rows = int(claims.row.max()) + 1 if numbered is None else len(numbered)
+    # Rows set aside after the last one kept leave no trace but a note.
+    at_least = numbered is None and bool(claims.notes)
+    if cells.ndim == 0 or len(cells) < rows or (len(cells) > rows and not at_least):
+        raise InputError(
+            f"{name} has {counted(cells.size, 'value')}, but the claims were made from {'at least ' * at_least}"
+            f"{counted(rows, 'row')}. Give one for each row, including any that were dropped."
+        )
+    return cells[claims.row]
+
+
+def as_labels(labels: Any, claims: Claims, model: Model) -> np.ndarray | None:
+    """Each claim's component, or UNLABELLED. None if no label is known."""
+    if model.auto or not isinstance(model.template, Mixture):
+        raise InputError(
+            'labels need a mixture of families with a set number of components, such as "lognormal:3", '
+            f"not {model.name}."
+        )
+    count = len(model.template.components)
+    cells = cells_by_claim(claims, labels, "labels")
+    values, unreadable = as_numbers(cells)
+    values = np.where(np.isnan(values), UNLABELLED, values)
+    if (wrong := unreadable | ~np.isin(values, np.arange(UNLABELLED, count))).any():
+        raise InputError(
+            f"The label of {claims.describe_rows(wrong)} is not a component of {model.name}: the first is "
+            f"{quoted(cells[wrong][0])}. Use 0 to {count - 1}, and None, NaN or -1 where the component is unknown."
+        )
+    return values.astype(np.int32) if (values != UNLABELLED).any() else None
