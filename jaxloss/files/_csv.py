@@ -13,13 +13,15 @@ from jaxloss.files._sheet import Sheet
 _OTHER_SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars"}
 
 
-def read_csv(path: Path) -> Sheet:
+def read_csv(path: Path, keep_empty_rows: bool = False) -> Sheet:
     """Read a file with one row of headings, numbering its rows as a spreadsheet would.
 
     pandas is not used: it pads short rows, shifts long ones into an index and renames repeated headings.
+    With `keep_empty_rows`, a row that has all its commas counts even if nothing stands between them.
     """
     name = quoted(path.name)
-    records = _records(_text(path, name), name)
+    text = _text(path, name)
+    records = _records(text, name)
     filled = np.array([bool("".join(record).strip()) for record in records], dtype=bool)
     if not filled.any():
         raise InputError(f"{name} is empty. It needs a row of headings and then one row per claim.")
@@ -29,7 +31,9 @@ def read_csv(path: Path) -> Sheet:
         raise InputError(f"There are no claims: {name} has no rows below its headings.")
     _refuse_other_separators(headings, name)
 
-    positions = np.arange(header + 1, body[-1] + 1)
+    if keep_empty_rows:
+        filled |= [len(record) == len(headings) for record in records]
+    positions = np.arange(header + 1, np.flatnonzero(filled)[-1] + 1)
     notes: tuple[str, ...] = ()
     # In a file of one column an empty line is a missing amount, so it stays and is reported as one.
     if len(headings) > 1 and (empty := ~filled[positions]).any():
@@ -45,7 +49,26 @@ def read_csv(path: Path) -> Sheet:
             f"{name} has {counted(len(headings), 'heading')}, but another number of cells in {where}. "
             "Write amounts as 1250.5, put quotes around text that holds a comma, and keep the commas of empty cells."
         )
-    return Sheet(name, headings, lambda column: [row[column] for row in rows], positions + 1, notes)
+    return Sheet(
+        name,
+        headings,
+        lambda column: [row[column] for row in rows],
+        positions + 1,
+        notes,
+        lambda: _unstripped(text, records),
+    )
+
+
+def _unstripped(text: str, records: list[list[str]]) -> list[list[str]]:
+    """The records with the spaces that open their cells, except where a space comes before a quotation mark."""
+    try:
+        raw = list(csv.reader(io.StringIO(text, newline="")))
+    except csv.Error:
+        raw = []
+    return [
+        own if [cell.lstrip(" ") for cell in own] == record else list(record)
+        for own, record in zip(raw if len(raw) == len(records) else records, records, strict=True)
+    ]
 
 
 def _text(path: Path, name: str) -> str:

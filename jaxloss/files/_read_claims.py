@@ -56,12 +56,15 @@ def read_claims(
         "coinsurance": coinsurance,
         "franchise": franchise,
     }
-    return sheet_to_claims(_read_sheet(source), keywords, below_deductible)
+    return sheet_to_claims(read_sheet(source), keywords, below_deductible)
 
 
-def _read_sheet(source: Any) -> Sheet:
+def read_sheet(source: Any, keep_empty_rows: bool = False) -> Sheet:
+    """The table in a file or a data frame, with its cells not yet interpreted."""
+    if isinstance(source, Sheet):
+        return source
     if isinstance(source, str | PathLike):
-        return read_csv(Path(source).expanduser())
+        return read_csv(Path(source).expanduser(), keep_empty_rows)
     if is_table(source):
         return Sheet.from_frame(source)
     raise InputError(

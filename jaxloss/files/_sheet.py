@@ -22,6 +22,7 @@ class Sheet:
     cells: Callable[[int], Any]
     row_numbers: np.ndarray | None = None
     notes: tuple[str, ...] = ()
+    verbatim: Callable[[], list[list[str]]] | None = None  # of a CSV file: all its rows, exactly as written
 
     @classmethod
     def from_frame(cls, frame: Any) -> "Sheet":

@@ -1,0 +1,55 @@
+import csv
+
+import pandas as pd
+import pytest
+
+import jaxloss as jl
+from jaxloss.files import read_sheet
+from jaxloss.files.writing import write_copy, write_csv
+
+
+@pytest.fixture
+def source(tmp_path):
+    path = tmp_path / "in.csv"
+    path.write_text("a\n1\n")
+    return path
+
+
+def rows_of(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.reader(file))
+
+
+def test_formulas_become_text_and_numbers_stay_numbers(tmp_path, source):
+    write_csv(tmp_path / "out.csv", [["=A1", " @x", "\t+y", "-1+2", "-1.5", -2, "é,\r="]], source)
+    assert rows_of(tmp_path / "out.csv") == [["'=A1", "' @x", "'\t+y", "'-1+2", "-1.5", "-2", "é,\r="]]
+
+
+def test_text_from_another_format_does_not_become_a_formula(tmp_path, source):
+    write_copy(tmp_path / "out.csv", read_sheet(pd.DataFrame({"a": ["=1"], "b": [None]})), {(0, 1): 2.5}, source)
+    assert rows_of(tmp_path / "out.csv") == [["a", "b"], ["'=1", "2.5"]]
+
+
+@pytest.mark.parametrize("link", ["symlink_to", "hardlink_to"])
+def test_the_input_is_not_overwritten_through_a_link(tmp_path, source, link):
+    getattr(tmp_path / "out.csv", link)(source)
+    with pytest.raises(jl.InputError, match="is the input file"):
+        write_csv(tmp_path / "out.csv", [["b"]], source)
+    assert source.read_text() == "a\n1\n"
+
+
+@pytest.mark.parametrize(("name", "message"), [(".", "ordinary file"), ("no/x.csv", "folder"), ("x.xlsx", "is CSV")])
+def test_bad_destinations_are_refused(tmp_path, source, name, message):
+    with pytest.raises(jl.InputError, match=message):
+        write_csv(tmp_path / name, [["b"]], source)
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, source):
+    def rows():
+        yield ["b"]
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "out.csv").write_text("old")
+    with pytest.raises(jl.InputError, match="No space left"):
+        write_csv(tmp_path / "out.csv", rows(), source)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"in.csv": "a\n1\n", "out.csv": "old"}
