@@ -1,0 +1,83 @@
+"""`jaxloss screen`: rank the groups in a file of claims by how far they crowd into one component."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jaxloss as jl
+from jaxloss.cli._cache import enable_compile_cache
+from jaxloss.cli._options import AsJson, ClaimsFile, Seed, with_claims_file
+from jaxloss.cli._output import claims_table, print_json, print_tables, ranking_document
+from jaxloss.cli._terminal import progress_bar
+
+Group = Annotated[str | None, typer.Option(metavar="COL", help="The column that groups the claims. Required.")]
+Model = Annotated[
+    str | None,
+    typer.Option(
+        "--model", metavar="MODEL", help="A mixture. The default is lognormal:auto, with two components or more."
+    ),
+]
+Out = Annotated[Path | None, typer.Option(metavar="CSV", help="Write each claim's responsibilities here.")]
+
+
+@with_claims_file
+def screen(
+    source: ClaimsFile,
+    group: Group = None,
+    model: Model = None,
+    out: Out = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Find groups of claims in FILE that are worth reviewing.
+
+    A group is flagged if its amounts crowd into one component of a mixture, beyond what chance and its policy terms
+    explain.
+    """
+    from jaxloss.files import read_sheet
+    from jaxloss.files.writing import check_destination, write_csv
+    from jaxloss.screening._screen import index_groups
+
+    if out is not None:
+        check_destination(out, source.file)
+    sheet = read_sheet(source.file)
+    if group is None:
+        raise jl.InputError(f"Say which column groups the claims, with --group. {sheet.listing()}")
+    groups, claims = sheet.column(group.strip(), "--group"), source.read()
+    index_groups(claims, groups)  # a faulty column should not cost the wait for the fit
+    enable_compile_cache()
+    with progress_bar("Fitting") as progress:
+        ranking = jl.rank(claims, [model or "lognormal:auto"], seed=seed, progress=progress)
+        if model is None and len(ranking.best.distribution._parts()[0]) < 2:
+            ranking = jl.rank(claims, ["lognormal:2"], seed=seed, progress=progress)
+            ranking.best.notes.append("BIC prefers one component, but screening needs two.")
+    result = jl.screen(ranking.best, groups, seed=seed)
+    if out is not None:
+        write_csv(out, _rows(result, group), source.file)
+    if as_json:
+        print_json(ranking_document(claims, ranking) | _document(result))
+    else:
+        print_tables(claims_table(claims), ranking.best, result)
+
+
+def _rows(result: jl.Screening, heading: str) -> Iterator[list[Any]]:
+    from jaxloss.claims.columns import row_number
+
+    claims, shares = result.fit.claims, result.responsibilities
+    yield ["row", heading, "loss_from", "loss_to", *(f"responsibility_{k}" for k in range(shares.shape[1]))]
+    cells = zip(claims.row, result.groups, claims.lower.tolist(), claims.upper.tolist(), shares.tolist(), strict=True)
+    for position, group, lower, upper, own in cells:
+        yield [row_number(position, claims._row_numbers), group, lower, upper, *own]
+
+
+def _document(result: jl.Screening) -> dict[str, Any]:
+    return {
+        "level": result.level,
+        "flagged": result.flagged,
+        "groups": result.to_frame().reset_index().to_dict("records"),
+        "notes": [*result.fit.claims.notes, *result.notes],
+    }
