@@ -1,5 +1,6 @@
 """The log-likelihood, claim by claim."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -7,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxloss._precision import is_traced
 from jaxloss.claims import Claims, as_claims
 from jaxloss.distributions import Distribution
 from jaxloss.distributions.amount import Amount
+from jaxloss.distributions.special.elementary import logsumexp
 
 
 def window_start(claims: Claims) -> np.ndarray:
@@ -35,25 +36,39 @@ def log_evidence(law: Distribution, lower: Array, upper: Array) -> Array:
     return jnp.where(exact, law._log_density(low.unless(~exact)), law._log_interval(low, high))
 
 
+def labelled(law: Any, label: Array | None, formula: Callable[..., Array], *arguments: Any) -> Array:
+    """formula(law, *arguments), but for a claim of known component, that component's term of the mixture alone."""
+    if label is None:
+        return formula(law, *arguments)
+    terms = law._weighted(law._each(formula, *arguments))
+    allowed = (label[..., None] < 0) | (label[..., None] == jnp.arange(terms.shape[-1]))
+    return logsumexp(jnp.where(allowed, terms, -jnp.inf))
+
+
 @jax.jit
-def claim_loglik(law: Distribution, lower: Array, upper: Array, start: Array, end: Array) -> Array:
+def claim_loglik(
+    law: Distribution, lower: Array, upper: Array, start: Array, end: Array, label: Array | None = None
+) -> Array:
     """One claim's log-likelihood, given the interval that holds it and its window."""
-    evidence = log_evidence(law, lower, upper)
+    evidence = labelled(law, label, log_evidence, lower, upper)
     return jnp.where(evidence == -jnp.inf, -jnp.inf, evidence - law._log_interval(Amount.of(start), Amount.of(end)))
 
 
-def claim_logliks(law: Distribution, claims: Claims) -> Any:
+def claim_logliks(law: Distribution, claims: Claims, labels: np.ndarray | None = None) -> Any:
     """The log-likelihood of one claim in each row, whatever the row's count."""
-    return law._run(claim_loglik, claims.lower, claims.upper, window_start(claims), claims.upper_truncation)
+    known = () if labels is None else (labels,)
+    return law._run(claim_loglik, claims.lower, claims.upper, window_start(claims), claims.upper_truncation, *known)
 
 
-def loglik(law: Distribution, claims: Any) -> Any:
+def loglik(law: Distribution, claims: Any, pointwise: bool = False) -> Any:
     """The log-likelihood of these claims, under their own terms. Differentiable in the law's parameters.
+
+    Array parameters broadcast against the rows. With `pointwise`, each row's term is returned, times its count.
 
     >>> import jaxloss as jl
     >>> print(round(loglik(jl.Exponential(scale=100), jl.Claims([150, 300], deductible=100, max_loss=300)), 4))
     -7.1052
     """
     claims = as_claims(claims)
-    values = claim_logliks(law, claims)
-    return (values * claims.weight).sum(-1) if is_traced(values) else np.sum(values * claims.weight, axis=-1)
+    values = claim_logliks(law, claims) * claims.weight
+    return values if pointwise else values.sum(-1)

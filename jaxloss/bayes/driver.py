@@ -1,0 +1,158 @@
+"""`posterior`: from claims and a model to checked draws."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxloss._precision import float64
+from jaxloss.bayes import diagnostics
+from jaxloss.bayes.laplace import laplace_draws
+from jaxloss.bayes.model import as_fit
+from jaxloss.bayes.nuts import run_chains
+from jaxloss.bayes.priors import priors_for, treats_alike
+from jaxloss.bayes.result import Posterior, Start, free_labels
+from jaxloss.bayes.space import sites_of
+from jaxloss.bayes.target import Mode, Target
+from jaxloss.errors import InputError
+from jaxloss.fitting.driver import announce, check_whole
+from jaxloss.fitting.result import Fit
+from jaxloss.fitting.uncertainty import flatten
+from jaxloss.resampling.intervals import held_notes
+from jaxloss.resampling.matching import matched
+
+MAX_DRAWS, MAX_CHAINS = 1_000_000, 256
+# A maximum this far below the best, in log-likelihood, holds too little of the posterior to start a chain at.
+_RIVAL_LOGLIK = 4.0
+# After divergences the chains are run again with smaller steps.
+_ACCEPTANCE = (0.9, 0.98, 0.997)
+_HIGHEST_K, _LEAST_EFFICIENCY = 0.7, 0.2
+
+
+def _starts(fit: Fit, chains: int) -> list[Start]:
+    """Deal the chains out over the good maxima, best first."""
+    rivals = (
+        [optimum for optimum in fit.optima[1:] if optimum.loglik > fit.loglik - _RIVAL_LOGLIK] if fit.converged else []
+    )
+    maxima = [(fit.distribution, fit.loglik), *((rival.distribution, rival.loglik) for rival in rivals)][:chains]
+    return [Start(law, loglik, tuple(range(k, chains, len(maxima)))) for k, (law, loglik) in enumerate(maxima)]
+
+
+def _nuts(target: Target, modes: list[Mode], draws: int, seed: int, report: Callable[[int, int], None]) -> Any:
+    for acceptance in _ACCEPTANCE:
+        vectors, stats = run_chains(target, modes, draws, seed, acceptance, report)
+        # Where trajectories are already long, smaller steps would cost minutes and seldom help.
+        if not stats["diverging"].any() or stats["n_steps"].mean() > 100:
+            break
+    notes = [f"Steps were shortened (target acceptance {acceptance}) after divergences."] * (
+        acceptance > _ACCEPTANCE[0]
+    )
+    return vectors.reshape(-1, vectors.shape[-1]), stats, notes
+
+
+def posterior(
+    claims: Any,
+    model: Any = None,
+    priors: Mapping[str, Any] | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int = 0,
+    *,
+    method: str = "nuts",
+    progress: Callable[[int, int, str], None] | None = None,
+) -> Posterior:
+    """Draw from the posterior of any model that `fit` accepts. A doubtful result is returned with `warnings`.
+
+    Args:
+        claims: `Claims` or an array of losses; or a `Fit`, and then no model.
+        model: As for `fit`. Erlang shapes, thresholds and the number of components are held at the fit's.
+        priors: Keys of `Fit.params` mapped to NumPyro distributions, in the unit of the claims. Others get defaults.
+        draws: Draws kept from each chain.
+        chains: How many chains. They run on all cores, and are spread over the good maxima of the likelihood.
+        seed: The draws depend on it alone.
+        method: "nuts", or "laplace" for a quick normal approximation that importance sampling checks and corrects.
+        progress: Called with the iterations done, their total and the model's name.
+
+    >>> post = posterior([100, 200, 600, 900], "exponential", method="laplace")
+    >>> low, high = post.interval(lambda law: law.layer(500, 1000))
+    >>> bool(low < post.fit.distribution.layer(500, 1000) < high)
+    True
+    """
+    draws, chains = check_whole("draws", draws, 1, MAX_DRAWS), check_whole("chains", chains, 1, MAX_CHAINS)
+    seed = check_whole("seed", seed, 0)
+    if method not in ("nuts", "laplace"):
+        raise InputError(f'The method must be "nuts" or "laplace", not {method!r:.40}.')
+    fit = as_fit(claims, model, seed)
+    setup = fit._setup()
+    if not (sites := sites_of(setup, fit.distribution)):
+        raise InputError(f"{fit.model} has no free parameter to sample. Leave at least one unset.")
+    with float64():
+        chosen = priors_for(setup, sites, priors)
+        target = Target(setup, sites, chosen, fit.distribution)
+    starts, notes, warnings = _starts(fit, chains), held_notes(setup), []
+    if setup.estimated[0] and not setup.searched[0] and not setup.parts[0]._shares_scale:
+        notes.append("The Pareto scale is held at the smallest claim.")
+    if not fit.converged:
+        warnings.append(
+            "The likelihood has no regular maximum here, so the priors decide part of this result. Try others to see how much."
+        )
+
+    def report(done: int, total: int) -> None:
+        if progress:
+            progress(done, total, fit.model)
+
+    stats: dict[str, np.ndarray] = {}
+    pareto_k = None
+    if method == "nuts":
+        modes = [target.mode(start.distribution, fit.converged) for start in starts]
+        vectors, stats, tuning = _nuts(target, [modes[k % len(modes)] for k in range(chains)], draws, seed, report)
+        notes += tuning
+    else:
+        vectors, pareto_k, efficiency = laplace_draws(
+            target, target.mode(fit.distribution, fit.converged), draws * chains, seed
+        )
+        check = f"Pareto k is {pareto_k:.2f}, and the importance weights keep {efficiency:.0%} of the draws"
+        if (pareto_k > _HIGHEST_K and efficiency < 0.95) or efficiency < _LEAST_EFFICIENCY:
+            warnings.append(f"The Laplace approximation fails its check: {check}. Use NUTS.")
+        else:
+            notes.append(f"Laplace approximation, corrected by importance sampling: {check}.")
+        if len(starts) > 1:
+            warnings.append(
+                f"The likelihood has {len(starts)} good maxima, and the Laplace approximation sees only the best. Use NUTS."
+            )
+        starts = []
+    laws = target.laws(vectors)
+    if treats_alike(chosen, sites):
+        laws = matched(setup, laws, fit.distribution)
+    columns = flatten(laws._params(), 1)
+    mixing = {
+        label: diagnostics.rhat_and_ess(columns[label].reshape(chains, draws)) for label in free_labels(target) if stats
+    }
+    if stats:
+        warnings += diagnostics.chain_warnings(mixing, stats)
+    if len(starts) > 1:
+        spread = f"The likelihood has {len(starts)} good maxima or more, and the chains were spread over these modes."
+        if max(rhat for rhat, _ in mixing.values()) > diagnostics.HIGHEST_RHAT:
+            warnings.append(
+                f"{spread} They did not mix well, so each mode's share of the draws may not be its true probability."
+            )
+        else:
+            notes.append(f"{spread} They mixed, so the draws weigh the modes properly.")
+    announce(warnings, f"posterior of {fit.model}")
+    return Posterior(
+        fit=fit,
+        priors=chosen,
+        method=method,
+        chains=chains,
+        modes=starts,
+        rhat={label: rhat for label, (rhat, _) in mixing.items()},
+        ess={label: ess for label, (_, ess) in mixing.items()},
+        divergences=int(stats["diverging"].sum()) if stats else 0,
+        pareto_k=pareto_k,
+        seed=seed,
+        notes=notes,
+        warnings=warnings,
+        _draws=laws,
+        _stats=stats,
+        _target=target,
+    )

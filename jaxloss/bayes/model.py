@@ -1,0 +1,71 @@
+"""The NumPyro model: priors on the free parameters, and the one likelihood."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from numpyro import distributions as dist
+
+from jaxloss._precision import float64
+from jaxloss.bayes.priors import priors_for
+from jaxloss.bayes.recorded import to_numpyro
+from jaxloss.bayes.space import Site, law_at, sites_of
+from jaxloss.distributions import Distribution
+from jaxloss.errors import InputError
+from jaxloss.fitting.driver import fit_sample, prepare
+from jaxloss.fitting.models import as_model
+from jaxloss.fitting.result import Fit
+from jaxloss.likelihood.pointwise import claim_logliks
+
+
+def as_fit(claims: Any, model: Any, seed: int) -> Fit:
+    """The maximum-likelihood fit, which settles what the model leaves to a search."""
+    if isinstance(claims, Fit) != (model is None):
+        raise InputError("Pass claims and a model, or a fit alone.")
+    return claims if model is None else fit_sample(as_model(model), prepare(claims), seed=seed)
+
+
+def shaped(prior: dist.Distribution, site: Site) -> dist.Distribution:
+    """The prior as one event of the site's shape."""
+    return prior if prior.event_shape == site.shape else prior.expand(site.shape).to_event(len(site.shape))
+
+
+def sample_law(sites: tuple[Site, ...], priors: Mapping[str, dist.Distribution], base: Distribution) -> Distribution:
+    """Draw every site from its prior."""
+    return law_at(
+        sites, base, {site.key: jnp.asarray(numpyro.sample(site.key, shaped(priors[site.key], site))) for site in sites}
+    )
+
+
+def numpyro_model(
+    claims: Any, model: Any = None, priors: Mapping[str, Any] | None = None
+) -> Callable[..., Distribution]:
+    """The NumPyro model whose posterior `posterior` draws from, to use with NUTS, SVI or `Predictive`.
+
+    Its sites are the free keys of `Fit.params`, and a factor "claims" with one value for each row. Called with
+    `predictive=True`, it draws a site "loss" instead, under each row's deductible and limit. It returns the
+    distribution, so another model can build on it. It follows JAX's precision: use `numpyro.enable_x64()`.
+
+    >>> from numpyro import handlers
+    >>> model = numpyro_model([100, 200, 600], "lognormal")
+    >>> list(handlers.trace(handlers.seed(model, 0)).get_trace())
+    ['mu', 'sigma', 'claims']
+    """
+    fit = as_fit(claims, model, 0)
+    setup, rows = fit._setup(), fit.claims
+    sites = sites_of(setup, fit.distribution)
+    with float64():
+        chosen = priors_for(setup, sites, priors)
+
+    def claims_model(predictive: bool = False) -> Distribution:
+        law = sample_law(sites, chosen, fit.distribution)
+        with numpyro.plate("claim", len(rows)):
+            if predictive:
+                numpyro.sample("loss", to_numpyro(law, rows.deductible, None, rows.max_loss, rows.upper_truncation))
+            else:
+                numpyro.factor("claims", np.asarray(rows.weight) * claim_logliks(law, rows, fit._labels))
+        return law
+
+    return claims_model

@@ -1,0 +1,139 @@
+"""Default priors, and checks on the user's.
+
+Each family can guess its parameters from the centre and spread of log amounts. A default prior is that guess, with the
+uncertainty that a vague centre and a vague spread would give it. So it follows the currency unit, and a new family
+needs no prior of its own.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpyro import distributions as dist
+
+from jaxloss.bayes.recorded import Recorded
+from jaxloss.bayes.space import Site
+from jaxloss.distributions import GeneralizedGamma
+from jaxloss.distributions.family import Kind
+from jaxloss.errors import InputError
+from jaxloss.fitting.setup import Setup
+from jaxloss.likelihood.layout import held_name, smooth_names
+
+# In a mixture, a component's spread is inverse gamma with shape 2 and this scale, relative to that of all claims.
+# Its density vanishes at zero faster than tied claims can raise the likelihood.
+_COMPONENT_SPREAD = 0.3
+_WEIGHT_CONCENTRATION = 2.0
+
+
+class Belief(NamedTuple):
+    """A parameter's prior in its solver coordinate: the log, if it is positive."""
+
+    centre: float
+    width: float
+    narrowing: float = 0.0  # if not zero, the parameter is proportional to this power of a component's spread
+
+
+def beliefs(setup: Setup, k: int) -> dict[str, Belief]:
+    """The default beliefs about component k."""
+    part, sketch, body = setup.parts[k], setup.sketches[k], setup.layout.count - setup.layout.spliced
+    if part._shares_scale:
+        middle = np.log(np.mean(setup.held[:body]))
+        return {"scale": Belief(sketch.mean - middle, 3.0)}
+    in_mixture = body > 1 and k < body and held_name(type(part)) is None
+    spread = sketch.spread * (_COMPONENT_SPREAD if in_mixture else 1)
+    # A deductible can hide most of a law, so its centre may lie far below the claims.
+    hidden = setup.sample.smallest_deductible > 0
+    centre_width = 2.5 * sketch.spread * (1 + hidden) if in_mixture else 5 * max(sketch.spread, part._positive)
+    names = smooth_names(type(part))
+
+    def guess(shift: float = 0, log_factor: float = 0, tilt: Any = (0, 0)) -> np.ndarray:
+        values = part._guess(np.float64(sketch.mean + shift), spread * np.exp(log_factor), np.array(tilt, float))
+        return np.array([np.log(values[name]) if part._kinds[name].in_logs else values[name] for name in names])
+
+    centre, step = guess(), 0.01
+    by_centre, by_spread = (guess(step * centre_width) - centre) / step, (guess(log_factor=step) - centre) / step
+    by_tilts = [(guess(tilt=step * direction) - centre) / step for direction in np.eye(2)]
+    width = np.sqrt(by_centre**2 + 1.5**2 * (by_spread**2 + by_tilts[0] ** 2 + by_tilts[1] ** 2))
+    found = {}
+    for j, name in enumerate(names):
+        kind = part._kinds[name]
+        found[name] = (
+            Belief(0.25, 0.75) if kind is Kind.TAIL_INDEX else Belief(centre[j], max(width[j], 1.5 * kind.in_logs))
+        )
+    narrowing = [j for j, name in enumerate(names) if part._kinds[name].in_logs and abs(by_spread[j]) > 0.45]
+    if in_mixture and narrowing:
+        j = max(narrowing, key=lambda j: (part._kinds[names[j]] is Kind.SHAPE, abs(by_spread[j])))
+        found[names[j]] = Belief(centre[j], abs(by_spread[j]), by_spread[j])
+    return found
+
+
+def site_beliefs(setup: Setup, site: Site) -> Belief:
+    """The beliefs about a site's entries, as arrays of its shape."""
+    columns = np.array([beliefs(setup, k)[name] for k, name in site.owners]).T
+    return Belief(*(column.reshape(site.shape) for column in columns))  # type: ignore[arg-type]
+
+
+def kind_of(setup: Setup, site: Site) -> Kind:
+    k, name = site.owners[0]
+    return setup.parts[k]._kinds[name]
+
+
+def _default(setup: Setup, site: Site) -> dist.Distribution:
+    if not site.owners:
+        # An Erlang mixture gives single large claims a component each, which a heavier prior would inflate.
+        flat = setup.parts[0]._shares_scale or setup.layout.spliced
+        return dist.Dirichlet(np.full(site.shape, 1.0 if flat else _WEIGHT_CONCENTRATION))
+    (centre, width, narrowing), kind = site_beliefs(setup, site), kind_of(setup, site)
+    if np.all(narrowing > 0):
+        return dist.InverseGamma(np.full(site.shape, 2.0), np.exp(centre))
+    if np.all(narrowing < 0):
+        return Recorded(GeneralizedGamma(np.full(site.shape, 2.0), -1 / narrowing, np.exp(centre)))
+    if kind is Kind.TAIL_INDEX:
+        return dist.TruncatedNormal(centre, width, low=-1.0)
+    return dist.LogNormal(centre, width) if kind.in_logs else dist.Normal(centre, width)
+
+
+def _checked(setup: Setup, site: Site, prior: Any) -> dist.Distribution:
+    if not isinstance(prior, dist.Distribution) or prior.support.is_discrete:
+        raise InputError(f"The prior of {site.key} must be a continuous NumPyro distribution, not {prior!r:.60}.")
+    if not site.owners:
+        if prior.support is not dist.constraints.simplex or prior.shape() != site.shape:
+            raise InputError(
+                f"The prior of {site.key} must be over {site.shape[0]} weights that sum to 1, such as a Dirichlet."
+            )
+        return prior
+    if prior.shape() not in ((), site.shape):
+        raise InputError(
+            f"The prior of {site.key} has shape {prior.shape()}. Give one for all, or one of shape {site.shape}."
+        )
+    support = getattr(prior.support, "base_constraint", prior.support)
+    if kind_of(setup, site).in_logs and np.any(np.asarray(getattr(support, "lower_bound", -np.inf)) < 0):
+        raise InputError(
+            f"The prior of {site.key} allows negative values, which the parameter cannot take. "
+            "Use one such as LogNormal, Gamma or TruncatedNormal(..., low=0)."
+        )
+    return prior
+
+
+def priors_for(setup: Setup, sites: tuple[Site, ...], given: Any) -> dict[str, dist.Distribution]:
+    """A prior for every site: the user's where there is one, and otherwise the default."""
+    given = {} if given is None else given
+    if not isinstance(given, Mapping):
+        raise InputError('priors must map parameter names to NumPyro distributions, as in {"mu": Normal(8, 1)}.')
+    keys = [site.key for site in sites]
+    if unknown := [key for key in given if key not in keys]:
+        raise InputError(
+            f"There is no free parameter {unknown[0]!r} to put a prior on. The free ones are {', '.join(keys)}; "
+            "thresholds, Erlang shapes and fixed parameters are held."
+        )
+    return {
+        site.key: _checked(setup, site, given[site.key]) if site.key in given else _default(setup, site)
+        for site in sites
+    }
+
+
+def treats_alike(priors: Mapping[str, dist.Distribution], sites: tuple[Site, ...]) -> bool:
+    """Whether the priors give every component the same treatment, so that labels are arbitrary."""
+    leaves = [np.asarray(leaf) for site in sites if site.shape for leaf in jax.tree.leaves(priors[site.key])]
+    return all(leaf.ndim == 0 or (leaf.ndim == 1 and np.all(leaf == leaf[0])) for leaf in leaves)

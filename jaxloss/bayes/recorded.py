@@ -1,0 +1,102 @@
+"""Any distribution, under policy terms, as a NumPyro distribution."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro import distributions as dist
+from numpyro.distributions import constraints
+
+from jaxloss._precision import is_traced, namespace
+from jaxloss.distributions import Distribution
+from jaxloss.distributions.amount import Amount
+from jaxloss.distributions.arguments import as_array, common_shape
+from jaxloss.errors import InputError
+
+
+def _amount(value: Any) -> Amount:
+    return Amount.of(jnp.asarray(value, dtype=float))
+
+
+class Recorded(dist.Distribution):
+    """A ground-up loss given that it lies in (start, end], and capped at `max_loss`. A term of None does not apply."""
+
+    arg_constraints: dict[str, Any] = {}  # noqa: RUF012 (NumPyro's own convention)
+    pytree_data_fields = ("law", "start", "end", "max_loss")
+
+    def __init__(self, law: Distribution, start: Any = None, end: Any = None, max_loss: Any = None) -> None:
+        self.law, self.start, self.end, self.max_loss = law, start, end, max_loss
+        shapes = (np.shape(term) for term in (start, end, max_loss))
+        super().__init__(common_shape(law._batch_shape, *shapes), validate_args=False)
+
+    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    def support(self) -> Any:
+        if not self.law._positive and self.start is None:
+            return constraints.real if self.end is None else constraints.less_than(self.end)
+        low = self.law._support()[0]
+        low = low if self.start is None else jnp.maximum(low, self.start)
+        bounded = self.end is not None and (is_traced(self.end) or np.isfinite(self.end).all())
+        return constraints.interval(low, self.end) if bounded else constraints.greater_than_eq(low)
+
+    def _traced_law(self) -> Distribution:
+        return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), self.law)
+
+    def log_prob(self, value: Any) -> Any:
+        law, at, end = self._traced_law(), _amount(value), None if self.end is None else _amount(self.end)
+        evidence = law._log_density(at)
+        if self.max_loss is not None:
+            capped = at.x >= jnp.asarray(self.max_loss, dtype=float)
+            beyond = law._log_interval(_amount(jnp.where(capped, self.max_loss, 0)), end)
+            evidence = jnp.where(capped, beyond, evidence)
+        if self.start is None and end is None:
+            return evidence
+        start = _amount(-np.inf if self.start is None else self.start)
+        inside = (at.x >= start.x) & (True if end is None else at.x <= end.x)
+        return jnp.where(inside, evidence - law._log_interval(start, end), -jnp.inf)
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+        tiny = jnp.finfo(jnp.result_type(float)).tiny
+        position, choice = jax.random.uniform(key, (2, *sample_shape, *self.batch_shape), minval=tiny)
+        start = (
+            None if self.start is None and self.end is None else _amount(-np.inf if self.start is None else self.start)
+        )
+        loss = self._traced_law()._draw(position, choice, start, None if self.end is None else _amount(self.end))
+        return loss if self.max_loss is None else jnp.minimum(loss, self.max_loss)
+
+
+def _unless_infinite(term: Any) -> Any:
+    """A missing limit is no limit, and a term that binds nowhere is dropped so that it costs nothing."""
+    if term is None or is_traced(term := as_array(term)):
+        return term
+    term = np.where(np.isnan(term), np.inf, term)
+    return None if np.isinf(term).all() and not term.ndim else term
+
+
+def to_numpyro(
+    law: Distribution, deductible: Any = 0, limit: Any = None, max_loss: Any = None, upper_truncation: Any = None
+) -> dist.Distribution:
+    """The NumPyro distribution of a recorded ground-up loss, for use inside a model of your own.
+
+    The terms mean what they do in `Claims` and broadcast against the parameters. A value at or above `max_loss` is
+    censored there, and draws are capped there. For bands and other censoring, give
+    `loglik(law, claims, pointwise=True)` to `numpyro.factor`.
+
+    >>> import jaxloss as jl
+    >>> recorded = to_numpyro(jl.Exponential(scale=100), deductible=50, limit=200)
+    >>> round(float(recorded.log_prob(250.0)), 4)
+    -2.0
+    """
+    if not isinstance(law, Distribution):
+        raise InputError(f"Pass a jaxloss distribution, such as LogNormal(mu, sigma), not {law!r:.60}.")
+    law._require_set()
+    if limit is not None and max_loss is not None:
+        raise InputError("Give limit (the largest payment) or max_loss (the loss that reaches it), not both.")
+    deductible = as_array(deductible)
+    if not is_traced(deductible) and not np.all((deductible >= 0) & (deductible < np.inf)):
+        raise InputError("Every deductible must be a finite amount, zero or more. Use 0 for none.")
+    max_loss = _unless_infinite(max_loss if limit is None else deductible + as_array(limit))
+    start = namespace(deductible).where(deductible > 0, deductible, -np.inf)
+    if not is_traced(start) and not start.ndim and start < 0:
+        start = None
+    return Recorded(law, start, _unless_infinite(upper_truncation), max_loss)

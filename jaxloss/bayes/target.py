@@ -1,0 +1,186 @@
+"""The posterior as a function of one unconstrained vector, and its modes."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from numpyro.distributions import biject_to
+from numpyro.infer.util import potential_energy
+
+from jaxloss._parallel import Program, in_blocks
+from jaxloss.bayes.model import sample_law, shaped
+from jaxloss.bayes.priors import kind_of, site_beliefs
+from jaxloss.bayes.space import Site, law_at, values_of
+from jaxloss.distributions import Distribution
+from jaxloss.errors import InputError
+from jaxloss.fitting.setup import Setup
+from jaxloss.likelihood.merged import Merged, merged, merged_loglik
+
+Sites = tuple[Site, ...]
+_BLOCK = 500
+_MAX_NEWTON_STEPS = 200
+
+
+class Data(NamedTuple):
+    """All that the compiled programs take as arguments, so that other claims or priors of one form compile nothing."""
+
+    priors: dict[str, Any]
+    base: Distribution
+    terms: Merged
+
+
+class Mode(NamedTuple):
+    """A peak of the posterior. `point + root @ z` is its Laplace approximation for a standard normal z."""
+
+    point: np.ndarray
+    root: np.ndarray
+    potential: float
+
+
+def _size(site: Site) -> int:
+    return math.prod(site.shape) - (not site.owners)
+
+
+def _split(sites: Sites, vector: Any) -> dict[str, Any]:
+    pieces = jnp.split(vector, np.cumsum([_size(site) for site in sites])[:-1])
+    return {site.key: piece if site.shape else piece[0] for site, piece in zip(sites, pieces, strict=True)}
+
+
+def _merged_model(sites: Sites, data: Data) -> None:
+    numpyro.factor("claims", merged_loglik(sample_law(sites, data.priors, data.base), data.terms))
+
+
+def potential(sites: Sites, data: Data, vector: Any) -> Any:
+    """Minus the log posterior density of the unconstrained vector."""
+    energy = potential_energy(_merged_model, (sites, data), {}, _split(sites, vector))
+    return jnp.where(jnp.isfinite(energy), energy, jnp.inf)
+
+
+def _transforms(sites: Sites, priors: dict[str, Any]) -> dict[str, Any]:
+    return {site.key: biject_to(shaped(priors[site.key], site).support) for site in sites}
+
+
+def _constrain(sites: Sites, priors: dict[str, Any], vectors: Any) -> dict[str, Any]:
+    transforms = _transforms(sites, priors)
+    return jax.vmap(lambda vector: {key: transforms[key](own) for key, own in _split(sites, vector).items()})(vectors)
+
+
+def _unconstrain(sites: Sites, priors: dict[str, Any], values: dict[str, Any]) -> Any:
+    transforms = _transforms(sites, priors)
+    return jnp.concatenate([jnp.ravel(transforms[site.key].inv(values[site.key])) for site in sites])
+
+
+def _from_priors(sites: Sites, priors: dict[str, Any], key: Any) -> dict[str, Any]:
+    keys = jax.random.split(key, len(sites))
+    return {
+        site.key: shaped(priors[site.key], site).sample(own, (_BLOCK,)) for site, own in zip(sites, keys, strict=True)
+    }
+
+
+_slope = Program(lambda sites, data, vector: jax.value_and_grad(lambda at: potential(sites, data, at))(vector))
+_constrained, _unconstrained, _prior_draws = Program(_constrain), Program(_unconstrain), Program(_from_priors)
+
+
+def raw_key(*seeds: int) -> np.ndarray:
+    """A JAX random key made without compiling anything."""
+    return np.random.SeedSequence(seeds).generate_state(2)
+
+
+class Target:
+    """One posterior."""
+
+    def __init__(self, setup: Setup, sites: Sites, priors: dict[str, Any], base: Distribution) -> None:
+        self.setup, self.sites = setup, sites
+        numbers = jax.tree.map(lambda leaf: np.asarray(leaf, dtype=np.float64), (priors, base))
+        self.data = Data(*numbers, merged(setup.sample.terms, base))
+
+    def slope(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        """The potential and its gradient."""
+        value, gradient = map(np.asarray, _slope(self.sites, self.data, vector))
+        return (float(value) if np.isfinite(gradient).all() else np.inf), gradient
+
+    def _laws(self, values: dict[str, np.ndarray]) -> Distribution:
+        count = len(next(iter(values.values())))
+        base = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (count, *leaf.shape)), self.data.base)
+        return law_at(self.sites, base, values)
+
+    def laws(self, vectors: np.ndarray) -> Distribution:
+        """The distributions at these vectors, along a first axis."""
+        return self._laws(in_blocks(lambda block: _constrained(self.sites, self.data.priors, block), vectors, _BLOCK))
+
+    def prior_laws(self, count: int, seed: int) -> Distribution:
+        blocks = [_prior_draws(self.sites, self.data.priors, raw_key(seed, first)) for first in range(0, count, _BLOCK)]
+        return self._laws(jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *blocks))
+
+    def start(self, law: Distribution, widths: float) -> np.ndarray:
+        """The vector of a law, with each parameter brought within this many widths of its default prior's centre."""
+        values = values_of(self.sites, law)
+        for site in self.sites:
+            if site.owners:
+                (centre, width, _), in_logs = site_beliefs(self.setup, site), kind_of(self.setup, site).in_logs
+                ends = np.array([centre - widths * width, centre + widths * width])
+                values[site.key] = np.asarray(
+                    np.clip(values[site.key], *(np.exp(ends.clip(max=700)) if in_logs else ends))
+                )
+            else:
+                values[site.key] = (values[site.key] + 1e-4) / (values[site.key] + 1e-4).sum()
+        vector = np.asarray(_unconstrained(self.sites, self.data.priors, values))
+        # A value outside the user's prior starts from the middle of that prior's support.
+        return np.where(np.abs(vector) < np.where(self._units() == 1, 30, np.inf), vector, 0)
+
+    def _units(self) -> np.ndarray:
+        """The natural size of a step in each coordinate: 1, except for a location, which is not in logs."""
+        units = []
+        for site in self.sites:
+            support = self.data.priors[site.key].support
+            unbounded = (
+                site.owners and getattr(support, "base_constraint", support) is numpyro.distributions.constraints.real
+            )
+            units.append(np.ravel(site_beliefs(self.setup, site).width) / 5.01 if unbounded else np.ones(_size(site)))
+        return np.concatenate(units)
+
+    def _curvature(self, vector: np.ndarray, gradient: np.ndarray, root: np.ndarray) -> np.ndarray:
+        """A square root of the inverse Hessian, by differences along the columns of the last such root."""
+        step = 1e-3
+        rows = []
+        for direction in root.T:
+            for sign in (step, -step):
+                value, moved = self.slope(vector + sign * direction)
+                if value < np.inf:
+                    break
+            rows.append(root.T @ (moved - gradient) / sign if value < np.inf else np.zeros(len(vector)))
+        curvature, axes = np.linalg.eigh((np.array(rows) + np.array(rows).T) / 2)
+        return root @ (axes / np.sqrt(np.abs(curvature).clip(1e-2)))
+
+    def mode(self, law: Distribution, regular: bool) -> Mode:
+        """Climb by Newton's method from a maximum of the likelihood, or from near the prior if it is no regular one."""
+        for widths in (np.inf, 2, 0) if regular else (2, 0, np.inf):
+            vector = self.start(law, widths)
+            value, gradient = self.slope(vector)
+            if value < np.inf:
+                break
+        else:
+            raise InputError(
+                "The priors give these claims no probability at any start. Check their ranges and their unit."
+            )
+        units = self._units()
+        root = np.diag(units) / np.sqrt(self.setup.sample.n + 1)
+        for count in range(_MAX_NEWTON_STEPS):
+            root = self._curvature(vector, gradient, root)
+            move = -root @ (root.T @ gradient)
+            if (decrement := -move @ gradient) < 1e-3 and count >= 2:
+                break
+            move /= max(1, np.abs(move / (units + np.abs(vector) * (units != 1) / 2)).max() / 2)
+            for _ in range(30):
+                tried, slope = self.slope(vector + move)
+                if tried <= value:
+                    vector, value, gradient = vector + move, tried, slope
+                    break
+                move /= 2
+            else:
+                if decrement >= 1e-3:
+                    break
+        return Mode(vector, root, value)
