@@ -9,13 +9,19 @@ import numpy as np
 from jaxloss._parallel import in_blocks
 from jaxloss._precision import float64
 from jaxloss._tables import Displayable
+from jaxloss.claims import as_claims
+from jaxloss.claims.wording import counted
 from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
+from jaxloss.fitting.driver import announce
 from jaxloss.fitting.profiles import check_level
+from jaxloss.fitting.result import Fit
 from jaxloss.fitting.uncertainty import flatten
+from jaxloss.likelihood.responsibilities import responsibilities
 
 Quantity = str | Callable[[Distribution], Any]
 _BLOCK = 128
+_SHARES_AT_ONCE = 2**20
 
 
 def quantiles(values: np.ndarray, probabilities: Any) -> np.ndarray:
@@ -38,6 +44,11 @@ def central_interval(values: np.ndarray, level: float) -> tuple[Any, Any]:
     return (low, high) if np.ndim(low) else (float(low), float(high))
 
 
+def tail_names(level: float) -> list[str]:
+    """Headings for the two ends of an interval, such as 2.5% and 97.5%."""
+    return [f"{50 * (1 + sign * level):.6g}%" for sign in (-1, 1)]
+
+
 def evaluate_each(function: Callable[[Distribution], Any], laws: Distribution) -> np.ndarray:
     """function(law) for each law along the first axis: vmapped if it can be traced, otherwise one at a time."""
     try:
@@ -52,9 +63,28 @@ def evaluate_each(function: Callable[[Distribution], Any], laws: Distribution) -
 class Draws(Displayable):
     """What a bootstrap and a posterior share."""
 
+    fit: Fit
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def _method(self) -> str:
+        """What a table calls the source of these intervals."""
+        return type(self).__name__.lower()
+
     def _laws(self) -> Distribution:
         """The distributions that intervals are made from, along a first axis."""
         raise NotImplementedError
+
+    def _too_few(self, level: float) -> list[str]:
+        """Say so if the ends of an interval would lie beyond the smallest and the largest draw."""
+        count, needed = len(jax.tree.leaves(self._laws())[0]), int(np.ceil(2 / (1 - check_level(level)) - 1 - 1e-6))
+        if count >= needed:
+            return []
+        return [
+            f"A {100 * level:g}% interval from {counted(count, 'draw')} is too narrow. "
+            f"It needs at least {needed:,}, and many more to be steady."
+        ]
 
     def values(self, quantity: Quantity) -> np.ndarray:
         """One row for each distribution: a function of it, or a parameter such as "sigma" or "sigma[1]"."""
@@ -68,5 +98,27 @@ class Draws(Displayable):
 
     def interval(self, quantity: Quantity, level: float = 0.95) -> tuple[Any, Any]:
         """The equal-tailed interval, (low, high), for a parameter or for any function of the distribution."""
-        check_level(level)
+        announce(self._too_few(level), self._method)
         return central_interval(self.values(quantity), level)
+
+    def responsibilities(self, claims: Any = None, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+        """Intervals, (low, high), for `Fit.responsibilities`. Each end has the shape (rows, components).
+
+        >>> import jaxloss as jl
+        >>> fit = jl.fit(jl.datasets.load("massachusetts_bi")["amount"], "lognormal:2")
+        >>> low, high = jl.bootstrap(fit, 200).responsibilities([3.0, 30.0])
+        >>> low.shape, bool((low <= high).all())
+        ((2, 2), True)
+        """
+        announce(self._too_few(level), self._method)
+        laws, estimate = self._laws(), self.fit.responsibilities(claims)
+        labels = self.fit._labels if claims is None else None
+        claims = self.fit.claims if claims is None else as_claims(claims)
+        rows = max(1, _SHARES_AT_ONCE // (len(jax.tree.leaves(laws)[0]) * estimate.shape[1]))
+        ends = np.empty((2, *estimate.shape))
+        for first in range(0, len(claims), rows):
+            block = slice(first, first + rows)
+            ends[:, block] = central_interval(responsibilities(laws, claims._take(block)), level)
+        if labels is not None:
+            ends[:, labels >= 0] = estimate[labels >= 0]
+        return ends[0], ends[1]

@@ -12,9 +12,11 @@ import numpy as np
 from jaxloss._tables import Displayable, Table, format_number
 from jaxloss.claims import Claims
 from jaxloss.claims.wording import amount_text, quoted
+from jaxloss.draws import Draws, central_interval, tail_names
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking
 from jaxloss.fitting.driver import announce
+from jaxloss.fitting.profiles import check_level
 from jaxloss.tails._curve import check_amount, determined, range_text
 from jaxloss.tails._survival import claims_above, estimate_curve
 
@@ -51,6 +53,9 @@ class Prices(Displayable):
         nonparametric_bounds: The least and the greatest premium that the claims alone allow.
         criterion: What the table compares the models by.
         warnings: Reasons for doubt, as sentences.
+        draws: The bootstrap or posterior of each model that has one.
+        intervals: The low and the high prices under each of those, NaN if none of its draws could be used.
+        level: The coverage that the intervals aim at.
 
     >>> import jaxloss as jl
     >>> prices = price(jl.fit([100, 200, 600], "exponential"), "300 xs 0")
@@ -65,6 +70,9 @@ class Prices(Displayable):
     nonparametric_bounds: tuple[np.ndarray, np.ndarray]
     criterion: str
     warnings: list[str]
+    draws: dict[str, Draws]
+    intervals: dict[str, tuple[np.ndarray, np.ndarray]]
+    level: float
 
     @property
     def nonparametric(self) -> np.ndarray:
@@ -72,11 +80,16 @@ class Prices(Displayable):
         return determined(*self.nonparametric_bounds)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each layer: its terms, the non-parametric premium, and a column for each model."""
+        """One row for each layer: its terms, the non-parametric premium, each model's price, and any intervals."""
         import pandas as pd
 
         terms = pd.DataFrame(self.layers).set_index("name").rename_axis("layer")
-        return terms.assign(nonparametric=self.nonparametric, **self.prices)
+        columns = {"nonparametric": self.nonparametric}
+        for name, values in self.prices.items():
+            columns[name] = values
+            if name in self.intervals:
+                columns[f"{name} low"], columns[f"{name} high"] = self.intervals[name]
+        return terms.assign(**columns)
 
     def _tables(self) -> list[Table]:
         scores = {name: getattr(fit, self.criterion) for name, fit in self.fits.items()}
@@ -87,6 +100,7 @@ class Prices(Displayable):
             marks = ["doubtful"] if not fit.converged else ["see warning"] if fit.warnings else []
             marks += ["infinite mean"] if np.isinf(self.prices[name]).any() else []
             rows.append([name, *map(format_number, self.prices[name]), f"{scores[name] - best:,.1f}", ", ".join(marks)])
+            rows += self._interval_rows(name)
         condition = f" above {amount_text(self.above)}" if self.above else ""
         notes = [f"Multiply by the expected number of claims{condition} for the cost of the cover, before any loading."]
         if len(rivals := [name for name in sound if scores[name] - best <= _RULED_OUT]) > 1:
@@ -98,9 +112,19 @@ class Prices(Displayable):
                 f"Highest / lowest compares the sound fits within {_RULED_OUT} of the best {self.criterion.upper()}: "
                 f"{', '.join(rivals)}. It leaves out the uncertainty of their parameters."
             )
+        if self.intervals:
+            notes.append(f"Each {100 * self.level:g}% interval takes its own model to be right.")
+            for name, each in self.draws.items():
+                notes += [f"{name}: {note}" for note in each.notes]
         notes += [f"Warning: {warning}" for warning in self.warnings]
         columns = ["model", *(layer.name for layer in self.layers), f"{self.criterion.upper()} behind", ""]
         return [Table(f"Expected payment per claim{condition}", columns, rows, notes)]
+
+    def _interval_rows(self, name: str) -> list[list[str]]:
+        if name not in self.intervals:
+            return []
+        ends = zip(tail_names(self.level), self.intervals[name], strict=True)
+        return [[f"  {end}", *map(format_number, values), "", self.draws[name]._method] for end, values in ends]
 
     def _nonparametric_rows(self) -> list[list[str]]:
         low, high = self.nonparametric_bounds
@@ -110,14 +134,24 @@ class Prices(Displayable):
         return [[label, *map(format_number, values), "", ""] for label, values in figures.items()]
 
 
-def price(fits: Fit | Ranking | Iterable[Fit], layers: str | Iterable[Any], above: float | None = None) -> Prices:
+def price(
+    fits: Fit | Draws | Ranking | Iterable[Fit | Draws],
+    layers: str | Iterable[Any],
+    above: float | None = None,
+    *,
+    draws: Draws | Iterable[Draws] = (),
+    level: float = 0.95,
+) -> Prices:
     """Price layers under each fit, to show how far the price depends on the choice of tail.
 
     Args:
-        fits: A ranking, one fit, or several fits to the same claims.
+        fits: A ranking, one fit, or several fits to the same claims. A bootstrap or a posterior in place of a fit
+            adds an interval to each of its prices.
         layers: Each is text such as "2m xs 3m" or "unlimited xs 500k", or a pair (attachment, limit). Amounts are
             ground-up and in the unit of the claims.
         above: Prices are per claim above this amount. The default is the smallest deductible.
+        draws: Bootstraps or posteriors of some of the fits, as another way to ask for intervals.
+        level: The coverage of the intervals.
 
     >>> import jaxloss as jl
     >>> claims = jl.Claims([1100, 1200, 1600], deductible=1000)
@@ -126,7 +160,8 @@ def price(fits: Fit | Ranking | Iterable[Fit], layers: str | Iterable[Any], abov
     layer
     300 xs 1k      1000.0  300.0          200.0        189.6
     """
-    parsed, named = as_layers(layers), _named_fits(fits)
+    parsed, level = as_layers(layers), check_level(level)
+    named, drawn = _named_fits(fits, draws)
     claims = next(iter(named.values())).claims
     above = float(claims.deductible.min()) if above is None else as_amount("above", above)
     attachment, limit = np.array([(layer.attachment, layer.limit) for layer in parsed]).T
@@ -135,12 +170,42 @@ def price(fits: Fit | Ranking | Iterable[Fit], layers: str | Iterable[Any], abov
     warnings = [*_reach_warnings(claims, parsed, above), *doubts]
     for name, values in prices.items():
         warnings += _price_warnings(name, parsed, values, above)
-    announce(warnings, "price")  # each fit has raised its own
+    intervals = {}
+    for name, each in drawn.items():
+        intervals[name], doubts = _interval(name, each, parsed, above, level)
+        warnings += doubts
+    announce(warnings, "price")  # fits and draws have raised their own
+    warnings += [f"The {name} intervals are doubtful. {text}" for name, each in drawn.items() for text in each.warnings]
     warnings += [f"The {name} fit is doubtful. {warning}" for name, fit in named.items() for warning in fit.warnings]
     criterion = fits.criterion if isinstance(fits, Ranking) else "bic"
     if isinstance(fits, Ranking):
         warnings += [f"{name} was not fitted, so it has no price. {reason}" for name, reason in fits.failures.items()]
-    return Prices(parsed, above, named, prices, bounds, criterion, warnings)
+    return Prices(parsed, above, named, prices, bounds, criterion, warnings, drawn, intervals, level)
+
+
+def _interval(
+    model: str, draws: Draws, layers: list[Layer], above: float, level: float
+) -> tuple[tuple[np.ndarray, np.ndarray], list[str]]:
+    """The interval for each layer, and why any is open or missing."""
+    attachment, limit = np.array([(layer.attachment, layer.limit) for layer in layers]).T
+    try:
+        doubts = [f"Under {model}: {text}" for text in draws._too_few(level)]
+    except InputError as error:
+        return (np.full(len(layers), np.nan), np.full(len(layers), np.nan)), [f"Under {model}: {error}"]
+    values = draws.values(lambda law: law.layer(attachment, limit, above))
+    low, high = central_interval(values, level)
+    for layer, own, least, most in zip(layers, values.T, low, high, strict=True):
+        if np.isnan(most):
+            doubts.append(
+                f"Under {model} there is no interval for {layer.name}: its price is undefined in "
+                f"{np.isnan(own).sum():,} of {len(own):,} draws, which may allow no loss above {amount_text(above)}."
+            )
+        elif least < most == np.inf:
+            doubts.append(
+                f"Under {model} the interval for {layer.name} has no upper end: the tail has no finite mean in "
+                f"{np.isinf(own).sum():,} of {len(own):,} draws."
+            )
+    return (low, high), doubts
 
 
 def as_amount(name: str, amount: Any, infinite: bool = False) -> float:
@@ -187,16 +252,35 @@ def _as_layer(layer: Any) -> Layer:
     return Layer(f"{width} xs {amount_text(attachment)}", attachment, limit)
 
 
-def _named_fits(fits: Any) -> dict[str, Fit]:
+def _named_fits(fits: Any, draws: Any) -> tuple[dict[str, Fit], dict[str, Draws]]:
     given = fits.fits if isinstance(fits, Ranking) else list(fits) if isinstance(fits, Iterable) else [fits]
-    if not given or not all(isinstance(fit, Fit) for fit in given):
+    if not given or not all(isinstance(fit, Fit | Draws) for fit in given):
         raise InputError("Pass the result of rank or fit, or a list of fits. To price a distribution, call its layer.")
     named: dict[str, Fit] = {}
-    for position, fit in enumerate(given, 1):
-        if not _same_claims(fit.claims, given[0].claims):
+    drawn: dict[str, Draws] = {}
+    for position, item in enumerate(given, 1):
+        fit = item.fit if isinstance(item, Draws) else item
+        if not _same_claims(fit.claims, next(iter(named.values()), fit).claims):
             raise InputError(f"Fits 1 and {position} were made on different claims. Price them separately.")
-        named[f"{fit.model} ({position})" if fit.model in named else fit.model] = fit
-    return named
+        name = f"{fit.model} ({position})" if fit.model in named else fit.model
+        named[name] = fit
+        if isinstance(item, Draws):
+            drawn[name] = item
+    for each in draws if isinstance(draws, Iterable) else [draws]:
+        if not isinstance(each, Draws):
+            raise InputError(f"draws must be bootstraps or posteriors, not a {type(each).__name__}.")
+        if not (free := [name for name, fit in named.items() if name not in drawn and _same_fit(fit, each.fit)]):
+            raise InputError(
+                f"The {each._method} of {each.fit.model} belongs to none of these fits, or to one that already has "
+                "an interval. List it among the fits instead."
+            )
+        drawn[free[0]] = each
+    return named, drawn
+
+
+def _same_fit(one: Fit, other: Fit) -> bool:
+    same_maximum = one.model == other.model and math.isclose(one.loglik, other.loglik, rel_tol=1e-12, abs_tol=1e-6)
+    return same_maximum and _same_claims(one.claims, other.claims)
 
 
 def _same_claims(one: Claims, other: Claims) -> bool:

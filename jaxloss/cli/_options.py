@@ -15,7 +15,42 @@ import typer
 import jaxloss as jl
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
-Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random starts.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random starts and of any simulation.")]
+
+
+class BootstrapKind(StrEnum):
+    parametric = "parametric"
+    resample = "resample"
+
+
+Replicates = Annotated[
+    int | None, typer.Option("--bootstrap", metavar="N", help="Add intervals from N refits; 1000 is usual.")
+]
+Kind = Annotated[
+    BootstrapKind | None,
+    typer.Option("--bootstrap-kind", help="Simulate claims from the fit (the default), or resample them."),
+]
+Level = Annotated[float | None, typer.Option(metavar="P", help="The coverage of intervals. The default is 0.95.")]
+
+
+def check_needed(options: dict[str, Any], needed: str, present: bool) -> None:
+    """Refuse options that would be ignored for want of another."""
+    if not present and (given := [flag for flag, value in options.items() if value is not None]):
+        raise jl.InputError(f"{given[0]} has no effect without {needed}. Add that, or leave it out.")
+
+
+def checked_level(level: float | None) -> float:
+    from jaxloss.fitting.profiles import check_level
+
+    return 0.95 if level is None else check_level(level)
+
+
+def check_replicates(flag: str, count: int | None) -> None:
+    from jaxloss.fitting.driver import check_whole
+    from jaxloss.resampling.refitting import MAX_REPLICATES
+
+    if count is not None:
+        check_whole(flag, count, 1, MAX_REPLICATES)
 
 
 class BelowDeductible(StrEnum):

@@ -34,6 +34,26 @@ def ranking_document(claims: jl.Claims, ranking: jl.Ranking) -> dict[str, Any]:
     }
 
 
+def bootstrap_document(boot: jl.Bootstrap, level: float) -> dict[str, Any]:
+    """Each interval is [low, high], and each end has the shape of its parameter."""
+    usable = boot._has_intervals
+    return {
+        "kind": boot.kind,
+        "replicates": len(boot.outcome),
+        "failed": boot.failed,
+        "level": level,
+        "stderr": boot.stderr if usable else None,
+        "intervals": {key: boot.interval(key, level) for key in boot.params} if usable else None,
+        "notes": boot.notes,
+        "warnings": boot.warnings + (boot._too_few(level) if usable else []),
+    }
+
+
+def goodness_document(test: jl.GoodnessOfFit) -> dict[str, Any]:
+    keys = ("statistic", "pvalue", "verdict", "known_parameter_pvalue", "replicates", "failed", "notes", "warnings")
+    return {key: getattr(test, key) for key in keys}
+
+
 def _counts(claims: jl.Claims) -> dict[str, float]:
     return {"n": claims.n, "censored": claims.n_censored, "truncated": claims.n_truncated, "dropped": claims.dropped}
 

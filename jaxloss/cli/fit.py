@@ -1,5 +1,7 @@
 """`jaxloss fit`: rank models on a file of claims."""
 
+from __future__ import annotations
+
 from enum import StrEnum
 from typing import Annotated
 
@@ -7,8 +9,27 @@ import typer
 
 import jaxloss as jl
 from jaxloss.cli._cache import enable_compile_cache
-from jaxloss.cli._options import AsJson, ClaimsFile, Seed, with_claims_file
-from jaxloss.cli._output import claims_table, print_json, print_tables, ranking_document
+from jaxloss.cli._options import (
+    AsJson,
+    BootstrapKind,
+    ClaimsFile,
+    Kind,
+    Level,
+    Replicates,
+    Seed,
+    check_needed,
+    check_replicates,
+    checked_level,
+    with_claims_file,
+)
+from jaxloss.cli._output import (
+    bootstrap_document,
+    claims_table,
+    goodness_document,
+    print_json,
+    print_tables,
+    ranking_document,
+)
 from jaxloss.cli._terminal import progress_bar
 
 
@@ -28,11 +49,32 @@ Models = Annotated[
 ]
 
 
+def bootstraps(fits: list[jl.Fit], replicates: int | None, kind: BootstrapKind | None, seed: int) -> list[jl.Bootstrap]:
+    """One for each fit, or none if no replicates were asked for."""
+    if replicates is None:
+        return []
+    with progress_bar("Bootstrapping") as progress:
+        name = (kind or BootstrapKind.parametric).value
+        return [jl.bootstrap(each, replicates, name, seed, progress=progress) for each in fits]
+
+
 @with_claims_file
 def fit(
     source: ClaimsFile,
     models: Models = None,
     criterion: Annotated[Criterion, typer.Option(help="What to rank by.")] = Criterion.bic,
+    bootstrap: Replicates = None,
+    kind: Kind = None,
+    level: Level = None,
+    goodness_of_fit: Annotated[
+        bool, typer.Option("--goodness-of-fit", help="Test the best model against refitted simulations.")
+    ] = False,
+    replicates: Annotated[
+        int | None, typer.Option(metavar="N", help="Simulations for --goodness-of-fit. The default is 999.")
+    ] = None,
+    every_model: Annotated[
+        bool, typer.Option("--every-model", help="Bootstrap or test every model, not just the best.")
+    ] = False,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -40,11 +82,29 @@ def fit(
 
     Give the amounts with --loss, with --paid, or with --lower and --upper.
     """
+    check_needed({"--bootstrap-kind": kind, "--level": level}, "--bootstrap", bootstrap is not None)
+    check_needed({"--replicates": replicates}, "--goodness-of-fit", goodness_of_fit)
+    simulating = goodness_of_fit or bootstrap is not None
+    check_needed({"--every-model": every_model or None}, "--bootstrap or --goodness-of-fit", simulating)
+    check_replicates("--bootstrap", bootstrap)
+    check_replicates("--replicates", replicates)
+    level = checked_level(level)
     claims = source.read()
     enable_compile_cache()
     with progress_bar("Fitting") as progress:
         ranking = jl.rank(claims, models or None, criterion.value, seed=seed, progress=progress)
+    chosen = ranking.fits if every_model else [ranking.best]
+    boots, tests = bootstraps(chosen, bootstrap, kind, seed), []
+    if goodness_of_fit:
+        with progress_bar("Testing") as progress:
+            tests = [jl.goodness_of_fit(each, replicates or 999, seed, progress=progress) for each in chosen]
     if as_json:
-        print_json(ranking_document(claims, ranking))
+        document = ranking_document(claims, ranking)
+        for entry, boot in zip(document["models"], boots, strict=False):
+            entry["bootstrap"] = bootstrap_document(boot, level)
+        for entry, test in zip(document["models"], tests, strict=False):
+            entry["goodness_of_fit"] = goodness_document(test)
+        print_json(document)
     else:
-        print_tables(claims_table(claims), ranking, ranking.best)
+        intervals = [table for boot in boots for table in boot._tables(level)]
+        print_tables(claims_table(claims), ranking, ranking.best, *intervals, *tests)

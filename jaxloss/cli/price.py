@@ -8,10 +8,21 @@ import typer
 
 import jaxloss as jl
 from jaxloss.cli._cache import enable_compile_cache
-from jaxloss.cli._options import AsJson, ClaimsFile, Seed, with_claims_file
-from jaxloss.cli._output import claims_table, print_json, print_tables, ranking_document
+from jaxloss.cli._options import (
+    AsJson,
+    ClaimsFile,
+    Kind,
+    Level,
+    Replicates,
+    Seed,
+    check_needed,
+    check_replicates,
+    checked_level,
+    with_claims_file,
+)
+from jaxloss.cli._output import bootstrap_document, claims_table, print_json, print_tables, ranking_document
 from jaxloss.cli._terminal import progress_bar
-from jaxloss.cli.fit import Criterion, Models
+from jaxloss.cli.fit import Criterion, Models, bootstraps
 
 # From light tails to heavy ones, and each quick to compile.
 _MODELS = ["exponential", "weibull", "lognormal", "loglogistic", "gpd", "pareto"]
@@ -37,6 +48,9 @@ def price(
     above: Above = None,
     models: Models = None,
     criterion: Annotated[Criterion, typer.Option(help="What to rank by.")] = Criterion.bic,
+    bootstrap: Replicates = None,
+    kind: Kind = None,
+    level: Level = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -48,13 +62,20 @@ def price(
 
     # A mistyped layer should not cost the wait for the fits.
     parsed, threshold = as_layers(layers or []), None if above is None else as_amount("--above", above)
+    check_needed({"--bootstrap-kind": kind, "--level": level}, "--bootstrap", bootstrap is not None)
+    check_replicates("--bootstrap", bootstrap)
+    level = checked_level(level)
     claims = source.read()
     enable_compile_cache()
     with progress_bar("Fitting") as progress:
         ranking = jl.rank(claims, models or _MODELS, criterion.value, seed=seed, progress=progress)
-    prices = jl.price(ranking, parsed, threshold)
+    boots = bootstraps(ranking.fits, bootstrap, kind, seed)
+    prices = jl.price(ranking, parsed, threshold, draws=boots, level=level)
     if as_json:
-        print_json(ranking_document(claims, ranking) | _prices_document(prices))
+        document = ranking_document(claims, ranking)
+        for entry, boot in zip(document["models"], boots, strict=False):
+            entry["bootstrap"] = bootstrap_document(boot, level)
+        print_json(document | _prices_document(prices))
     else:
         print_tables(claims_table(claims), prices)
 
@@ -71,4 +92,9 @@ def _prices_document(prices: jl.Prices) -> dict[str, Any]:
         }
         for index, layer in enumerate(prices.layers)
     ]
-    return {"above": prices.above, "warnings": prices.warnings, "layers": layers}
+    document = {"above": prices.above, "warnings": prices.warnings, "layers": layers}
+    if prices.intervals:
+        document["level"] = prices.level
+        for index, entry in enumerate(layers):
+            entry["intervals"] = {model: [end[index] for end in ends] for model, ends in prices.intervals.items()}
+    return document

@@ -19,7 +19,7 @@ from jaxloss.fitting.setup import Setup
 from jaxloss.fitting.starts import random_starts
 from jaxloss.likelihood.layout import held_name
 from jaxloss.resampling.goodness import monte_carlo_pvalue, too_few, verdict
-from jaxloss.resampling.refitting import Progress, Refitter, check_request, in_batches
+from jaxloss.resampling.refitting import MAX_REPLICATES, Progress, Refitter, check_request, in_batches
 from jaxloss.resampling.simulation import Replicates, observed, parametric
 from jaxloss.solvers.runner import join
 
@@ -99,7 +99,7 @@ def component_test(
     replicates, seed = check_request(null, replicates, seed)
     source = parametric(null.distribution, sample.claims, None)
     # Starts placed on the observed claims would favour them over the simulations, so they come from a simulation.
-    pilot = source.draw(seed, replicates, 1)
+    pilot = source.draw(seed, MAX_REPLICATES, 1)
     neutral = Sample(
         source.claims._replace(lower=pilot.lower[0], upper=pilot.upper[0], weight=pilot.weight[0])._take(
             pilot.weight[0] > 0
@@ -129,7 +129,7 @@ def component_test(
     )
     simulated = join(*batches)
     failed, simulated = int((~np.isfinite(simulated)).sum()), np.nan_to_num(simulated, neginf=0).clip(0)
-    statistic = max(float(gains(observed(source), replicates)[0]), 0.0)
+    statistic = max(float(gains(observed(source), MAX_REPLICATES)[0]), 0.0)
     warnings = [f"The fit of {null.model} is doubtful. {warning}" for warning in null.warnings] + too_few(replicates)
     if not alternative._collapsed and (full := 2 * (alternative.loglik - null.loglik)) > statistic + 0.1:
         warnings.append(

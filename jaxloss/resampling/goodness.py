@@ -8,12 +8,14 @@ import numpy as np
 from jaxloss._tables import Displayable, Table, format_number
 from jaxloss.claims import Claims
 from jaxloss.claims.wording import amount_text, counted
+from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
 from jaxloss.fitting.driver import announce
 from jaxloss.fitting.result import Fit
+from jaxloss.likelihood.pointwise import window_start
 from jaxloss.resampling.intervals import held_notes, outcomes
 from jaxloss.resampling.refitting import REFIT, Progress, Refitter, check_request, in_batches
-from jaxloss.resampling.simulation import Grouped, distinct_windows, observed, parametric
+from jaxloss.resampling.simulation import Grouped, Replicates, distinct_windows, observed, parametric
 from jaxloss.resampling.statistics import NAMES, Positions, positions, probability, statistics
 from jaxloss.solvers.runner import join
 
@@ -93,32 +95,51 @@ def too_few(replicates: int) -> list[str]:
     )
 
 
-def _heaping(claims: Claims, at: Positions, pvalues: np.ndarray, simulated: np.ndarray) -> list[str]:
-    """Spread each heap of tied amounts over its own width, and see whether the rejections remain."""
+def _spread_by_count(at: Positions, width: np.ndarray) -> Positions:
+    """Give each heap as much of the law as its share of the claims. This suits heaps among exact amounts."""
+    low = np.clip(probability(at.low) - width / 2, 0, 1 - width)
+    with np.errstate(divide="ignore"):
+        ends = (np.log(u) - np.log1p(-u.clip(max=1)) for u in (low, low + width))
+        return Positions(*(np.where(width > 0, end, own) for end, own in zip(ends, at, strict=True)))
+
+
+def _unrounded(claims: Claims, heaped: np.ndarray) -> Replicates:
+    """Widen each heap halfway to its nearest neighbour. This suits amounts that were all rounded."""
+    heaps, index = np.unique(claims.lower[heaped], return_inverse=True)
+    gaps, half = np.diff(heaps, prepend=-np.inf, append=np.inf), np.zeros(len(claims))
+    half[heaped] = np.nan_to_num(np.minimum(gaps[:-1], gaps[1:]), posinf=0)[index] / 2
+    lower = np.maximum(claims.lower - half, window_start(claims))
+    return Replicates(lower[None], np.minimum(claims.upper + half, claims.upper_truncation)[None], claims.weight[None])
+
+
+def _heaping(
+    laws: Distribution, claims: Claims, at: Positions, pvalues: np.ndarray, simulated: np.ndarray
+) -> list[str]:
+    """Spread out the heaps of tied amounts, and see whether the rejections remain."""
     amounts, index = np.unique(claims.lower, return_inverse=True)
     tied = np.bincount(index, claims.weight * claims.exact)
     if not (rejected := pvalues <= LEVEL).any() or tied.max() < 2:
         return []
-    width = np.where(claims.exact & (tied[index] >= 2), tied[index] / claims.n, 0)
-    low = np.clip(probability(at.low) - width / 2, 0, 1 - width)
-    with np.errstate(divide="ignore"):
-        ends = [
-            np.where(width > 0, np.log(u) - np.log1p(-u.clip(max=1)), own)
-            for u, own in zip((low, low + width), at, strict=True)
-        ]
-    spread = statistics(Positions(*ends), claims.weight[None])[0]
-    cured = rejected & (monte_carlo_pvalue(spread, simulated) > LEVEL)
+    heaped = claims.exact & (tied[index] >= 2)
+    ways = _spread_by_count(at, heaped * tied[index] / claims.n), positions(laws, _unrounded(claims, heaped), claims)
+    spread = np.fmin(*(statistics(way, claims.weight[None])[0] for way in ways))
+    # A p-value that merely slips across the line is no cure.
+    cured = rejected & (monte_carlo_pvalue(spread, simulated) > 2 * LEVEL)
     heap = f"{amount_text(tied.max())} claims are tied at {amount_text(amounts[tied.argmax()])}"
     remedy = "Give rounded amounts as intervals to test the shape alone."
     if cured.any():
         names = ", ".join(_TITLES[name] for name, yes in zip(NAMES, cured, strict=True) if yes)
+        if (rejected & ~cured).any():
+            remedy = f"Not every rejection does, so the shape may be wrong as well. {remedy}"
         return [
-            f"Heaped amounts, not the shape, drive the rejection by {names}: {heap}, and with the heaps spread out it disappears. {remedy}"
+            f"Heaped amounts, not the shape, drive the rejection by {names}: {heap}, "
+            f"and with the heaps spread out it disappears. {remedy}"
         ]
     # No continuous law comes closer than half the largest jump.
     if tied.max() / claims.n / 2 > np.quantile(simulated[:, 0], 1 - LEVEL):
         return [
-            f"Heaped amounts alone would reject any continuous model here: {heap}. The shape may be wrong as well. {remedy}"
+            f"Heaped amounts alone would reject any continuous model here: {heap}. "
+            f"The shape may be wrong as well. {remedy}"
         ]
     return []
 
@@ -154,15 +175,19 @@ def goodness_of_fit(
         raise InputError(
             f"No simulation of {fit.model} could be refitted, so it cannot be tested. Choose another model."
         )
-    at = positions(jax.tree.map(lambda leaf: np.asarray(leaf)[None], law), observed(source), claims)
+    laws = jax.tree.map(lambda leaf: np.asarray(leaf)[None], law)
+    at = positions(laws, observed(source), claims)
     values = statistics(at, claims.weight[None], bands)[0]
     pvalues = monte_carlo_pvalue(values, simulated)
     notes, failed = held_notes(setup) + source.notes, int(np.count_nonzero(outcome))
     if failed:
         notes.append(
-            f"{failed:,} of {replicates:,} refits reached no regular maximum; {replicates - len(simulated):,} had to be left out."
+            f"{failed:,} of {replicates:,} refits reached no regular maximum; "
+            f"{replicates - len(simulated):,} had to be left out."
         )
-    warnings = _heaping(claims, at, pvalues, simulated) + too_few(len(simulated))
+    warnings = _heaping(laws, claims, at, pvalues, simulated) + too_few(len(simulated))
+    if not fit.converged:
+        warnings.append("The fit is not a regular maximum, so these p-values are only a rough guide.")
     announce(warnings, f"test of {fit.model}")
     return GoodnessOfFit(
         fit.model,

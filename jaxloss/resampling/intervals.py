@@ -10,7 +10,7 @@ import numpy as np
 from jaxloss._tables import Table, format_number
 from jaxloss.claims.wording import counted
 from jaxloss.distributions import Distribution
-from jaxloss.draws import Draws, central_interval
+from jaxloss.draws import Draws, central_interval, tail_names
 from jaxloss.errors import InputError
 from jaxloss.fitting.driver import announce
 from jaxloss.fitting.result import Fit
@@ -73,27 +73,38 @@ class Bootstrap(Draws):
     def stderr(self) -> dict[str, Any]:
         """The standard deviation of each parameter over the replicates that intervals use."""
         params = self._laws()._params().items()
-        return {key: np.std(value - value[0], axis=0, ddof=min(1, len(value) - 1))[()] for key, value in params}
+        # One replicate says nothing of the spread. A parameter that runs off to infinity has an infinite one.
+        with np.errstate(over="ignore"):
+            return {
+                key: np.std(value - value[0], axis=0, ddof=1) if len(value) > 1 else value[0] * np.nan
+                for key, value in params
+            }
 
     @functools.cached_property
     def _usable(self) -> Distribution:
         return take(self._all_laws, self._outcome <= 1)
 
     def _laws(self) -> Distribution:
-        if not (self._outcome <= 1).any():
+        if not self._has_intervals:
             raise InputError("Every refit collapsed or failed, so there is no interval. Choose a simpler model.")
         return self._usable
 
-    def _tables(self) -> list[Table]:
-        rows = []
-        if (self._outcome <= 1).any():
+    @property
+    def _has_intervals(self) -> bool:
+        return bool((self._outcome <= 1).any())
+
+    def _tables(self, level: float = 0.95) -> list[Table]:
+        rows, warnings = [], self.warnings
+        if self._has_intervals:
+            warnings = warnings + self._too_few(level)
             errors, draws = flatten(self.stderr), flatten(self._laws()._params(), 1)
             for label, estimate in flatten(self.fit.params).items():
-                spread = [format_number(value, 4) for value in (errors[label], *central_interval(draws[label], 0.95))]
-                rows.append([label, format_number(estimate), *(spread if errors[label] else ["held", "", ""])])
+                spread = [format_number(value, 4) for value in (errors[label], *central_interval(draws[label], level))]
+                held = (draws[label] == estimate).all() and len(draws[label]) > 1
+                rows.append([label, format_number(estimate), *(["held", "", ""] if held else spread)])
         title = f"{self.kind.capitalize()} bootstrap of {self.fit.model}: {counted(len(self._outcome), 'replicate')}"
-        notes = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
-        return [Table(title, ["parameter", "estimate", "std. error", "2.5%", "97.5%"], rows, notes)]
+        notes = [*self.notes, *(f"Warning: {warning}" for warning in warnings)]
+        return [Table(title, ["parameter", "estimate", "std. error", *tail_names(level)], rows, notes)]
 
 
 def outcomes(setup: Setup, solved: Solved) -> np.ndarray:
@@ -176,6 +187,11 @@ def bootstrap(
     notes, warnings = held_notes(setup) + source.notes, []
     if outcome.any():
         (warnings if np.mean(outcome > 0) > _TOLERABLE_FAILURES else notes).append(_failures(outcome))
+    if refitter.scale_is_smallest:
+        warnings.append(
+            "The Pareto scale is the smallest claim, so no refit can fall below it, though the true scale does. "
+            "The interval for the scale is not valid."
+        )
     if tolerance is not None:
         warnings.append(
             "Refits stopped by the textbook rule stay near their start, so these intervals may be too narrow."

@@ -69,7 +69,7 @@ class Recording:
         notes = []
         if self.censoring is not None and not self.grouped:
             notes.append(
-                "Limits of uncensored claims are unknown, so they are drawn from the estimated law of the censoring points."
+                "Limits of uncensored claims are unknown, so they are drawn from the estimated law of censoring points."
             )
         if self.in_band.any() and self.own_width:
             notes.append("A simulated loss is banded at the width of its claim's own interval.")

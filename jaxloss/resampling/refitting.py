@@ -51,22 +51,26 @@ class Refitter:
     def __init__(self, setup: Setup, source: Source) -> None:
         self.setup, self.source = setup, source
         self.batch_size = min(problems_per_pack(len(source.claims)), setup.runner.capacity)
+        self.scale_is_smallest = setup.estimated[0] and not setup.searched[0] and isinstance(setup.parts[0], Pareto)
         windows, index = distinct_windows(source.claims)
         self._by_window = np.argsort(index, kind="stable")
         self._window_starts = np.searchsorted(index[self._by_window], np.arange(len(windows)))
         self._truncating = (windows[:, 0] > -np.inf) | (windows[:, 1] < np.inf)
         self._windows = windows[self._truncating]
-        self._labels = np.full(len(source.claims), UNLABELLED) if source.labels is None else source.labels
+
+    def _labels(self, batch: Replicates) -> np.ndarray:
+        labels = self.source.labels if batch.labels is None else batch.labels
+        return np.broadcast_to(UNLABELLED if labels is None else labels, batch.lower.shape)
 
     def _points(self, batch: Replicates, exact: np.ndarray) -> Block | None:
         if not exact.any():
             return None
+        labels = None if self.source.labels is None else np.where(exact, self._labels(batch), UNLABELLED)
         if exact.all():
-            return Block(batch.lower, None, batch.weight, self.source.labels)
+            return Block(batch.lower, None, batch.weight, labels)
         # A row that does not count still has to be possible, so it repeats one that does.
         each, first = np.arange(len(exact)), exact.argmax(1)
         filler = np.where(exact.any(1), batch.lower[each, first], batch.lower[exact][0])
-        labels = None if self.source.labels is None else np.where(exact, self._labels, UNLABELLED)
         return Block(np.where(exact, batch.lower, filler[:, None]), None, np.where(exact, batch.weight, 0), labels)
 
     def _intervals(self, batch: Replicates, censored: np.ndarray) -> Block | None:
@@ -74,8 +78,8 @@ class Refitter:
         count = len(censored)
         if not censored.any() and not len(self._windows) and not self.setup.layout.spliced:
             return None
-        owner, row = np.nonzero(censored)
-        keys = np.array([self._labels[row], batch.upper[censored], batch.lower[censored], owner])
+        owner = np.nonzero(censored)[0]
+        keys = np.array([self._labels(batch)[censored], batch.upper[censored], batch.lower[censored], owner])
         order = np.lexsort(keys)
         first = np.flatnonzero(np.r_[True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(0)][: len(order)])
         label, upper, lower, owner = keys[:, order[first]]
@@ -99,15 +103,14 @@ class Refitter:
 
     def _held(self, batch: Replicates, held: np.ndarray) -> np.ndarray:
         """Held values stay as they are, except that a lone Pareto's scale is each replicate's smallest claim."""
-        setup = self.setup
-        if setup.estimated[0] and not setup.searched[0] and isinstance(setup.parts[0], Pareto):
+        if self.scale_is_smallest:
             held = held.copy()
             smallest = np.where(batch.weight > 0, batch.upper, np.inf).min(1)
             held[:, 0] = np.repeat(smallest, len(held) // len(smallest))
         return held
 
     def solve(self, batch: Replicates, starts: Starts, options: Options) -> Solved:
-        """Fit each replicate. There is one start for all, or an equal number for each, listed replicate by replicate."""
+        """Fit each replicate. There is one start for all, or an equal number for each, listed in their order."""
         setup, count = self.setup, len(batch.weight)
         each = max(len(starts.held) // count, 1)
         point, held = (np.broadcast_to(part, (count * each, part.shape[1])) for part in starts)

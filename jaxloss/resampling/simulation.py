@@ -11,6 +11,7 @@ from jaxloss.distributions import Distribution
 from jaxloss.distributions.amount import Amount
 from jaxloss.errors import InputError
 from jaxloss.likelihood.pointwise import log_between, window_start
+from jaxloss.likelihood.responsibilities import responsibilities
 from jaxloss.likelihood.terms import UNLABELLED
 from jaxloss.resampling.recording import Recording
 
@@ -20,11 +21,12 @@ _DRAW_BLOCK = 16_384
 
 
 class Replicates(NamedTuple):
-    """Claim sets shaped (replicate, row). Each row has the window and label of the same row of its source's claims."""
+    """Claim sets shaped (replicate, row). Each row has the window of the same row of its source's claims."""
 
     lower: np.ndarray
     upper: np.ndarray
     weight: np.ndarray
+    labels: np.ndarray | None = None  # if they differ from the source's
 
 
 class Source(Protocol):
@@ -83,6 +85,14 @@ def draw_losses(law: Distribution, position: np.ndarray, choice: np.ndarray, sta
     return in_blocks(lambda block: _draw_program(None, law, *block), flat, _DRAW_BLOCK).reshape(position.shape)
 
 
+def _relabelled(law: Distribution, loss: np.ndarray, known: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    """Labels inform the weights, so keeping the observed ones would bias those and hide their variance."""
+    shares = responsibilities(law, Claims._from_arrays(lower=loss[:, known].ravel()))
+    labels = np.full(loss.shape, UNLABELLED, np.int32)
+    labels[:, known] = (shares.cumsum(1)[:, :-1] <= uniform[:, known].reshape(-1, 1)).sum(1).reshape(len(loss), -1)
+    return labels
+
+
 class Simulated:
     """A new loss for every claim, within its own window, recorded under its own limit and bands."""
 
@@ -99,25 +109,24 @@ class Simulated:
         self.claims = claims._take(rows)._replace(weight=(claims.weight / copies)[rows])
         self.recording = Recording(self.claims)
         self.notes = self.recording.notes
+        if labels is not None:
+            self.notes.append("A labelled claim stays labelled, with the component that its simulated loss came from.")
 
     def uniforms(self, seed: int, first: int, count: int) -> np.ndarray:
-        """For each replicate and claim: the loss's position, its component, and any unknown limit."""
-        shape = (count, 2 + (self.recording.censoring is not None), len(self.claims))
+        """For each replicate and claim: the loss's position, its component, any unknown limit and any label."""
+        shape = (count, 2 + (self.recording.censoring is not None) + (self.labels is not None), len(self.claims))
         stream = np.random.PCG64(seed).advance(first * shape[1] * shape[2])
         return np.random.Generator(stream).random(shape).swapaxes(0, 1)  # type: ignore[arg-type]
 
     def record(self, law: Distribution, uniforms: np.ndarray) -> Replicates:
-        position, choice, *limits = uniforms
+        position, choice, *others = uniforms
         start, end = self.recording.start, self.claims.upper_truncation
         loss = draw_losses(law, position, choice, start, end)
-        if self.labels is not None:
-            for k in np.unique(self.labels[self.labels != UNLABELLED]):
-                own = self.labels == k
-                loss[:, own] = draw_losses(law._parts()[0][k], position[:, own], choice[:, own], start[own], end[own])
         # A very heavy or very sharp law can round a draw to infinity or to zero.
         loss = loss.clip(1e-300 if law._positive else -1e300, 1e300)
-        lower, upper = self.recording.record(loss, limits[0] if limits else None)
-        return Replicates(lower, upper, np.broadcast_to(self.claims.weight, loss.shape))
+        lower, upper = self.recording.record(loss, others[0] if others else None)
+        labels = None if self.labels is None else _relabelled(law, loss, self.labels != UNLABELLED, others[-1])
+        return Replicates(lower, upper, np.broadcast_to(self.claims.weight, loss.shape), labels)
 
     def draw(self, seed: int, first: int, count: int) -> Replicates:
         return self.record(self.law, self.uniforms(seed, first, count))

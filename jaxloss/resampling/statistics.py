@@ -102,7 +102,7 @@ def chi_square_cells(n: float) -> int:
 
 
 def statistics(at: Positions, weight: np.ndarray, bands: np.ndarray | None = None) -> np.ndarray:
-    """The statistics of `NAMES` for each replicate. With `bands`, each row's window total, rows are chi-square's cells."""
+    """The statistics of `NAMES` for each replicate. Given `bands`, its window's total, each row is a cell."""
     total = weight.sum(1, keepdims=True)
     knots, level, slope = _segments(at, weight / total, total)
     u, tilt = probability(knots), slope - 1
