@@ -11,11 +11,12 @@ from jax import Array
 from scipy.special import gammaln
 
 from jaxloss._precision import is_traced, namespace
+from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.base import Distribution, common_shape, replace
 from jaxloss.distributions.family import Kind, as_parameter, show
 from jaxloss.distributions.gamma import PlainGamma
 from jaxloss.distributions.mixture import Blend, across, as_weights, log_weights, normalised, select, stack_last
-from jaxloss.distributions.special.gamma import log_erlang_tails
+from jaxloss.distributions.special.gamma import log_erlang_tails, log_gamma
 from jaxloss.errors import InputError
 
 
@@ -27,6 +28,11 @@ class Erlang(PlainGamma):
     _limits = {("scale", 1): "power law"}
     _listed = False
     _shares_scale = True
+
+    def _logpdf(self, at: Amount) -> Array:
+        # The plain form needs no exponential for each claim, and loses under 1e-8 even at a shape of a million.
+        log_scale = jnp.log(self.scale)
+        return (self.shape - 1) * (at.log - log_scale) - at.x * (1 / self.scale) - (log_scale + log_gamma(self.shape))
 
     def _z_log_tails(self, z: Array) -> tuple[Array, Array]:
         return log_erlang_tails(self.shape, z)

@@ -24,7 +24,7 @@ _NEW_SHAPES = 20
 # Sizes beyond the best that are tried before giving up.
 _PATIENCE = 2
 _MAX_ROUNDS = 25
-_IMPROVEMENT = 1e-3
+_IMPROVEMENT, _ROUGH = 1e-3, 0.3
 
 
 class Trials(NamedTuple):
@@ -70,7 +70,9 @@ class ShapeSearch:
         # A share of nearly nothing could not recover within a candidate's few steps.
         return setup.starts(np.maximum(shares, self.least_claims / self.sample.n), table, held)
 
-    def solve(self, trials: Trials, seen: set[bytes], coarse: bool, em_steps: int = 0) -> Solved | None:
+    def solve(
+        self, trials: Trials, seen: set[bytes], coarse: bool, em_steps: int = 0, to_beat: float = -np.inf
+    ) -> Solved | None:
         """Solve those candidates whose shapes are valid and not yet `seen`."""
         starts, count = self.starts(trials), trials.shapes.shape[1]
         shapes = starts.held[:, :count]
@@ -80,7 +82,7 @@ class ShapeSearch:
             if (key := shapes[index].tobytes()) not in seen:
                 seen.add(key)
                 fresh.append(index)
-        options = _CANDIDATE._replace(em_steps=em_steps, max_steps=_CANDIDATE.max_steps + 2 * em_steps)
+        options = _CANDIDATE._replace(to_beat=to_beat, em_steps=em_steps, max_steps=_CANDIDATE.max_steps + 2 * em_steps)
         return self.setup(count).solve(Starts(*(part[fresh] for part in starts)), options, coarse) if fresh else None
 
     def _varied(self, source: Trials, shapes: np.ndarray, stretch: np.ndarray | float = 1.0) -> Trials:
@@ -113,22 +115,23 @@ class ShapeSearch:
         move = np.where(gain.max(0) > 0, moves[gain.argmax(0), np.arange(moves.shape[1])], 0)
         return self._varied(origin, origin.shapes + move * np.array([[1], [2], [4]]))
 
-    def improve(self, pool: Solved, coarse: bool, beam: int = 2) -> Solved:
-        """Expand the best unexpanded candidates until doing so no longer helps. Returns the pool, best first."""
+    def improve(self, pool: Solved, coarse: bool, beam: int = 1, gain: float = _IMPROVEMENT) -> Solved:
+        """Expand the best unexpanded candidates until that gains too little. Returns the leaders, best first."""
         seen = {shapes.tobytes() for shapes in self.trials(pool).shapes}
-        expanded, stale = np.zeros(len(pool.held), bool), 0
+        expanded, stale, extra = np.zeros(len(pool.held), bool), 0, []
         for _ in range(_MAX_ROUNDS):
             values = pool.solution.value
-            leaders = [i for i in np.argsort(-values) if not expanded[i] and values[i] > values.max() - 3][:beam]
+            leaders = [i for i in np.argsort(-values)[: 8 * beam] if not expanded[i] and values[i] > values.max() - 2][
+                :beam
+            ]
             if not leaders or stale >= beam:
                 break
             expanded[leaders] = True
-            found = self.solve(join(*(self._neighbours(self.trials(pool.take([i]))) for i in leaders)), seen, coarse)
-            if found is not None:
-                further = self.solve(self._together(pool.take(leaders[:1]), found), seen, coarse)
-                pool = join(pool, found) if further is None else join(pool, found, further)
+            trials = join(*extra, *(self._neighbours(self.trials(pool.take([i]))) for i in leaders))
+            if (found := self.solve(trials, seen, coarse, to_beat=values.max() - (beam - 1))) is not None:
+                extra, pool = [self._together(pool.take(leaders[:1]), found)], join(pool, found)
             expanded = np.r_[expanded, np.zeros(len(pool.held) - len(expanded), bool)]
-            stale = 0 if pool.solution.value.max() > values.max() + _IMPROVEMENT else stale + 1
+            stale = 0 if pool.solution.value.max() > values.max() + gain else stale + 1
         return pool.take(np.argsort(-pool.solution.value, kind="stable")[:4])
 
     def first(self) -> Solved:
@@ -159,7 +162,7 @@ class ShapeSearch:
                 [self.sketch.share[self.sketch.values >= np.log(0.8 * shape * scale)].sum() for shape in new]
             )
             trials.append(old._replace(shapes=np.c_[new, old.shapes], shares=np.c_[0.2 * beyond, old.shares]))
-        return self.solve(join(*trials), set(), coarse=True, em_steps=2)
+        return self.solve(join(*trials), set(), coarse=True, em_steps=1, to_beat=pool.solution.value[0])
 
     def shrunk(self, pool: Solved) -> Solved | None:
         """The best fit with each shape left out in turn."""
@@ -177,7 +180,7 @@ class ShapeSearch:
         if self.sample.coarse.size < self.sample.terms.size:
             pool = setup.solve(pool.starts, _CANDIDATE)
             if self.sample.terms.size < 10_000:
-                pool = self.improve(pool, coarse=False, beam=1)
+                pool = self.improve(pool, coarse=False)
         best = pool.take([np.argmax(pool.solution.value)])
         solved = setup.solve(best.starts, POLISH)
         if solved.held[0, : setup.layout.count - self.spliced].max() > 0.9 * _LARGEST_SHAPE:
@@ -200,7 +203,7 @@ def search_shapes(template: Distribution, sample: Sample, count: int | None, cri
     while (size := max(pools) + 1) <= min(wanted() + (1 if count else _PATIENCE), MAX_COMPONENTS - search.spliced):
         if search.setup(size).n_params > sample.distinct or (larger := search.grown(pools[size - 1])) is None:
             break
-        pools[size] = search.improve(larger, coarse=True)
+        pools[size] = search.improve(larger, coarse=True, gain=_ROUGH)
     # Growth is greedy, so a larger mixture less one shape may beat the smaller one found first.
     for size in range(max(pools) - 1, 0, -1):
         if size < wanted() - 1 or (smaller := search.shrunk(pools[size + 1])) is None:

@@ -1,4 +1,8 @@
-"""Two published recipes, exactly as their authors describe them. The default searches of `fit` do better."""
+"""Two published recipes, step for step. The default searches of `fit` do better.
+
+Verbelen's refits are run to convergence by the accelerated solver, so the path of shapes can differ from that of an EM
+stopped early.
+"""
 
 from collections import defaultdict
 from collections.abc import Generator, Iterable

@@ -15,7 +15,7 @@ from jaxloss.likelihood.terms import UNLABELLED, Spans, Terms
 WHOLE_LINE = (-np.inf, np.inf)
 # (capacity, chunk) for points and for intervals; larger sets double the capacity of the last.
 _POINT_SHAPES = ((512, 384),)
-_INTERVAL_SHAPES = ((1024, 16), (512, 384))
+_INTERVAL_SHAPES = ((2048, 8), (512, 384))
 _MOST_SMALL_CHUNKS = 32
 _ALIGNMENT = 64
 

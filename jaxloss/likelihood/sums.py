@@ -4,6 +4,7 @@ Each component is differentiated in its own few parameters only, which costs far
 mixture twice. `expansion` puts the sums together.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -105,9 +106,10 @@ def _add_up(jet: Jet, log_share: Array, chunk: Chunks, extra: Callable[[Array, A
         if chunk.label is not None:
             allowed = (chunk.label == UNLABELLED) | (chunk.label == np.arange(components)[:, None])
             joint = jnp.where(allowed, joint, -jnp.inf)
-        peak = joint.max(0)
+        # Row by row and by a product, since XLA's CPU code does not vectorise what it fuses into a reduction.
+        peak = functools.reduce(jnp.maximum, joint)
         relative = jnp.exp(joint - peak)
-        mass = relative.sum(0)
+        mass = np.ones(components) @ relative
         total, responsibility = peak + jnp.log(mass), relative * (1 / mass)
     first, second = jet.first, jet.second
     if guard and components > 1:
@@ -130,7 +132,7 @@ def _add_up(jet: Jet, log_share: Array, chunk: Chunks, extra: Callable[[Array, A
     if components == 1:
         return sums
     both = block[1 : 1 + components * (1 + len(first))]
-    return sums._replace(missing=(both * chunk.count) @ both.T)
+    return sums._replace(missing=(both * chunk.count) @ jax.lax.optimization_barrier(both.T))
 
 
 def _over_chunks(summarise: Callable[[Chunks], Any], chunks: Chunks, first: Array, used: Array) -> Any:

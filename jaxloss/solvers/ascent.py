@@ -44,6 +44,7 @@ class Options(NamedTuple):
     max_steps: Any = 400
     decrement: Any = 1e-15
     relative_change: Any = 0.0  # the textbook stopping rule, if positive
+    to_beat: Any = -np.inf  # a solve is given up once it clearly cannot reach this log-likelihood
     radius: Any = 0.3  # of the first trust region, in standard deviations of one claim
 
 
@@ -148,9 +149,11 @@ class Ascent:
         flat = (~regular & (proposal.decrement < xp.maximum(options.decrement / 10, _FLAT_DECREMENT))) | (radius < 1e-9)
         change = xp.abs(gain) / xp.abs(state.at.value + problems.log_jacobian)
         converged = xp.where(in_em, accepted & (steps > 0) & (change < options.relative_change), converged)
+        # The quadratic model promises half the decrement; twice that is allowed for.
+        spent = (steps >= options.max_steps) | (~in_em & (at.value + proposal.decrement < options.to_beat))
         ended = converged | (flat & ~in_em) | (at.log_reference.min(1) < LOG_REFERENCE_FLOOR)
         status = xp.where(converged & ~(blocked & problems.free).any(1), Status.CONVERGED, Status.FLAT)
-        status = xp.where(ended, status, xp.where(steps >= options.max_steps, Status.STEP_LIMIT, Status.RUNNING))
+        status = xp.where(ended, status, xp.where(spent, Status.STEP_LIMIT, Status.RUNNING))
         status = xp.where((status != Status.RUNNING) & spike.any(1), Status.COLLAPSED, status)
         status = xp.where(at.value == -np.inf, Status.IMPOSSIBLE, status).astype(np.int32)
         decrement = xp.where(in_em, np.inf, proposal.decrement)

@@ -23,6 +23,12 @@ def constant(values: np.ndarray) -> np.ndarray:
     return values.astype(jnp.result_type(float))
 
 
+def weighted_sum(terms: Array, weights: np.ndarray) -> Array:
+    """Along the last axis. As a product, because XLA's CPU code does not vectorise what it fuses into a sum."""
+    flat = jnp.matmul(terms.reshape(-1, len(weights)), constant(weights), precision="highest")
+    return flat.reshape(terms.shape[:-1])
+
+
 def horner(x: Array, coefficients: Sequence[float]) -> Array:
     """The polynomial with these coefficients, constant term first."""
     total = coefficients[-1] * x + coefficients[-2]

@@ -14,7 +14,15 @@ import numpy as np
 from jax import Array
 from jax.lax import stop_gradient
 
-from jaxloss.distributions.special.elementary import LOG_2PI, capped_exp, complete_tails, constant, expm1mx, horner
+from jaxloss.distributions.special.elementary import (
+    LOG_2PI,
+    capped_exp,
+    complete_tails,
+    constant,
+    expm1mx,
+    horner,
+    weighted_sum,
+)
 
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
 # Riemann's zeta function at 2, 3, ..., each to the digits that its term needs.
@@ -100,8 +108,8 @@ def log_gamma_density(a: Array, log_z: Array) -> Array:
 def _log_lower_series(a: Array, log_z: Array) -> Array:
     """Every term is of order a, so the complement stays accurate for a tiny shape."""
     orders = constant(_ORDERS)
-    terms = constant(_SERIES) * jnp.exp(log_z[..., None] * orders) / (a[..., None] + orders)
-    return a * log_z - _log_gamma_1p(a) + jnp.log1p(a * terms.sum(-1))
+    terms = jnp.exp(log_z[..., None] * orders) / (a[..., None] + orders)
+    return a * log_z - _log_gamma_1p(a) + jnp.log1p(a * weighted_sum(terms, _SERIES))
 
 
 def _span(a: Array, z: Array) -> Array:
@@ -119,7 +127,7 @@ def _log_tail_quadrature(a: Array, log_z: Array) -> tuple[Array, Array]:
     span = _span(stop_gradient(a), stop_gradient(z))
     t = span[..., None] * ((_NODES + 1) / 2)
     integrand = jnp.exp((a - z)[..., None] * t - z[..., None] * expm1mx(t))
-    return log_gamma_density(a, log_z) + jnp.log(jnp.abs(span) * (integrand * (_WEIGHTS / 2)).sum(-1)), span < 0
+    return log_gamma_density(a, log_z) + jnp.log(jnp.abs(span) * weighted_sum(integrand, _WEIGHTS / 2)), span < 0
 
 
 @jax.jit
