@@ -184,7 +184,8 @@ def bootstrap(
         laws = jax.tree.map(
             lambda leaf: np.where((outcome == 3).reshape(-1, *(1,) * (leaf.ndim - 1)), np.nan, leaf), laws
         )
-    notes, warnings = held_notes(setup) + source.notes, []
+    notes = held_notes(setup) + source.notes
+    warnings: list[str] = []
     if outcome.any():
         (warnings if np.mean(outcome > 0) > _TOLERABLE_FAILURES else notes).append(_failures(outcome))
     if refitter.scale_is_smallest:

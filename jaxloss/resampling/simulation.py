@@ -135,7 +135,7 @@ class Simulated:
 class Grouped:
     """New counts for every band of every window, however many claims there are. Empty bands are rows too."""
 
-    labels = None
+    labels: np.ndarray | None = None
 
     def __init__(
         self, law: Distribution, claims: Claims, edges: np.ndarray, windows: np.ndarray, window: np.ndarray
