@@ -41,6 +41,7 @@ _NAMES_BY_MODULE = {
     ],
     "errors": ["FitWarning", "InputError"],
     "files": ["read_claims"],
+    "files.saving": ["load", "save"],
     "fitting": ["Fit", "Ranking", "fit", "rank", "split_estimate", "tijms_search"],
     "imputation": ["Imputation", "impute"],
     "resampling": ["Bootstrap", "ComponentTest", "GoodnessOfFit", "bootstrap", "component_test", "goodness_of_fit"],
@@ -84,6 +85,7 @@ if TYPE_CHECKING:
     )
     from jaxloss.errors import FitWarning, InputError
     from jaxloss.files import read_claims
+    from jaxloss.files.saving import load, save
     from jaxloss.fitting import Fit, Ranking, fit, rank, split_estimate, tijms_search
     from jaxloss.imputation import Imputation, impute
     from jaxloss.likelihood import loglik

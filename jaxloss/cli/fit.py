@@ -30,6 +30,7 @@ from jaxloss.cli._output import (
     print_tables,
     ranking_document,
 )
+from jaxloss.cli._saved import Save, check_save
 from jaxloss.cli._terminal import progress_bar
 
 
@@ -75,6 +76,7 @@ def fit(
     every_model: Annotated[
         bool, typer.Option("--every-model", help="Bootstrap or test every model, not just the best.")
     ] = False,
+    save: Save = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -89,10 +91,13 @@ def fit(
     check_replicates("--bootstrap", bootstrap)
     check_replicates("--replicates", replicates)
     level = checked_level(level)
+    check_save(save, source)
     claims = source.read()
     enable_compile_cache()
     with progress_bar("Fitting") as progress:
         ranking = jl.rank(claims, models or None, criterion.value, seed=seed, progress=progress)
+    if save is not None:
+        jl.save(ranking.best, save)
     chosen = ranking.fits if every_model else [ranking.best]
     boots, tests = bootstraps(chosen, bootstrap, kind, seed), []
     if goodness_of_fit:

@@ -21,6 +21,7 @@ from jaxloss.cli._options import (
     with_claims_file,
 )
 from jaxloss.cli._output import bootstrap_document, claims_table, print_json, print_tables, ranking_document
+from jaxloss.cli._saved import Save, check_save, saved_ranking
 from jaxloss.cli._terminal import progress_bar
 from jaxloss.cli.fit import Criterion, Models, bootstraps
 
@@ -51,12 +52,14 @@ def price(
     bootstrap: Replicates = None,
     kind: Kind = None,
     level: Level = None,
+    save: Save = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Price layers under several models fitted to FILE.
 
     Each price is the expected payment per claim, shown beside the figure that the claims give with no model.
+    FILE may be a fit written by --save: it is priced as it stands, unless --model asks for others on its claims.
     """
     from jaxloss.pricing import as_amount, as_layers
 
@@ -65,10 +68,15 @@ def price(
     check_needed({"--bootstrap-kind": kind, "--level": level}, "--bootstrap", bootstrap is not None)
     check_replicates("--bootstrap", bootstrap)
     level = checked_level(level)
-    claims = source.read()
+    check_save(save, source)
     enable_compile_cache()
-    with progress_bar("Fitting") as progress:
-        ranking = jl.rank(claims, models or _MODELS, criterion.value, seed=seed, progress=progress)
+    ranking = saved_ranking(source)
+    claims = source.read() if ranking is None else ranking.best.claims
+    if ranking is None or models:
+        with progress_bar("Fitting") as progress:
+            ranking = jl.rank(claims, models or _MODELS, criterion.value, seed=seed, progress=progress)
+    if save is not None:
+        jl.save(ranking.best, save)
     boots = bootstraps(ranking.fits, bootstrap, kind, seed)
     prices = jl.price(ranking, parsed, threshold, draws=boots, level=level)
     if as_json:

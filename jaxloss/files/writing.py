@@ -2,14 +2,13 @@
 
 import csv
 import math
-import secrets
-import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from jaxloss.claims.cells import read_number
 from jaxloss.errors import InputError
 from jaxloss.files._sheet import Sheet
+from jaxloss.files.atomic import atomically, writable_target
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")  # and their full-width forms
 _OTHER_FORMATS = {".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".json", ".gz", ".zip"}
@@ -29,19 +28,9 @@ def as_text(cell: object) -> str:
 
 def check_destination(path: Path, source: Path) -> Path:
     """The file that writing CSV to `path` would replace or make. Call it before long work, to fail early."""
-    shown = repr(str(path))
-    try:
-        target, source = path.expanduser().resolve(), source.expanduser()
-    except RuntimeError as error:
-        raise InputError(f"Cannot write {shown}: {error}. Choose another name.") from None
-    if target.exists() and source.exists() and target.samefile(source):
-        raise InputError(f"{shown} is the input file, which is never overwritten. Choose another name.")
-    if target.exists() and not target.is_file():
-        raise InputError(f"{shown} is not an ordinary file. Give the name of a CSV file to write.")
-    if not target.parent.is_dir():
-        raise InputError(f"Cannot write {shown}: its folder does not exist. Make it, or choose another.")
+    target = writable_target(path, source)
     if path.suffix.lower() in _OTHER_FORMATS:
-        raise InputError(f"The output is CSV, which {shown} does not suggest. End its name with .csv.")
+        raise InputError(f"The output is CSV, which {str(path)!r} does not suggest. End its name with .csv.")
     return target
 
 
@@ -67,14 +56,5 @@ def write_copy(path: Path, sheet: Sheet, changes: Mapping[tuple[int, int], float
 
 
 def _write(target: Path, rows: Iterable[Sequence[str]]) -> None:
-    draft = target.with_name(f".{secrets.token_hex(8)}.part")
-    try:
-        with draft.open("x", encoding="utf-8", newline="") as file:
-            if target.exists():
-                shutil.copymode(target, draft)
-            csv.writer(file).writerows(rows)
-        draft.replace(target)
-    except OSError as error:
-        raise InputError(f"Cannot write {str(target)!r}: {error.strerror}. Choose another place.") from None
-    finally:
-        draft.unlink(missing_ok=True)
+    with atomically(target) as file:
+        csv.writer(file).writerows(rows)
