@@ -1,0 +1,21 @@
+"""Plots of claims and fits that allow for each claim's deductible and limit. Each takes `ax` and returns the axes."""
+
+from jaxloss.plots._estimates import likelihood, trace, versus_mle
+from jaxloss.plots._fit import ecdf, pp, qq, survival
+from jaxloss.plots._shape import density, responsibilities
+from jaxloss.plots._tail import hill, mean_excess, premium
+
+__all__ = [
+    "density",
+    "ecdf",
+    "hill",
+    "likelihood",
+    "mean_excess",
+    "pp",
+    "premium",
+    "qq",
+    "responsibilities",
+    "survival",
+    "trace",
+    "versus_mle",
+]
