@@ -7,7 +7,7 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `import jaxloss` and `jaxloss --help` wait for neither JAX nor pandas.
 # A new name goes in _NAMES_BY_MODULE and, for editors and type checkers, in the imports below it.
-_SUBMODULES = ["datasets", "distributions", "plots", "tails"]
+_SUBMODULES = ["datasets", "devices", "distributions", "plots", "tails"]
 _NAMES_BY_MODULE = {
     "bayes": ["Posterior", "numpyro_model", "posterior", "to_numpyro"],
     "claims": ["Claims"],
@@ -52,7 +52,7 @@ _NAMES_BY_MODULE = {
 }
 
 if TYPE_CHECKING:
-    from jaxloss import datasets, distributions, plots, tails
+    from jaxloss import datasets, devices, distributions, plots, tails
     from jaxloss.bayes import Posterior, numpyro_model, posterior, to_numpyro
     from jaxloss.claims import Claims
     from jaxloss.descriptive import describe

@@ -3,13 +3,13 @@ import os
 import warnings
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from scipy import special, stats
 
 import jaxloss as jl
+from jaxloss.cli._cache import enable_compile_cache
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 
@@ -19,8 +19,7 @@ settings.load_profile("jaxloss")
 
 # Compiling is most of the suite's time. Command-line subprocesses find the same cache through the variable.
 os.environ["JAXLOSS_CACHE_DIR"] = str(CHECKOUT / ".jax_cache")
-jax.config.update("jax_compilation_cache_dir", os.environ["JAXLOSS_CACHE_DIR"])
-jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+enable_compile_cache()
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ import typer
 import jaxloss as jl
 from jaxloss.cli._terminal import exit_on_interrupt, with_plain_errors
 from jaxloss.cli.demo import demo
+from jaxloss.cli.devices import devices, with_device
 from jaxloss.cli.fit import fit
 from jaxloss.cli.impute import impute
 from jaxloss.cli.price import price
@@ -17,8 +18,8 @@ from jaxloss.cli.screen import screen
 __all__ = ["main"]
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (fit, price, screen, impute, demo):
-    app.command()(with_plain_errors(command))
+for command in (fit, price, screen, impute, demo, devices):
+    app.command()(with_plain_errors(with_device(command)))
 
 
 def _show_version(requested: bool) -> None:

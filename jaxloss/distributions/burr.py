@@ -143,6 +143,7 @@ class Lomax(_ShapeAsIndex):
     """
 
     name = "lomax"
+    _special_case_of = ("burr", {"shape1": "shape", "scale": "scale"})
     _limits = {("shape", 1): "exponential", ("scale", -1): "pareto"}
     _allows_zero = True
 
@@ -162,6 +163,7 @@ class InversePareto(_ShapeAsIndex):
     """
 
     name = "inverse_pareto"
+    _special_case_of = ("inverse_burr", {"shape1": "shape", "scale": "scale"})
     _inverse = True
     _limits = {
         ("shape", 1): "inverse_exponential",
@@ -178,6 +180,7 @@ class LogLogistic(_OneShape):
     """
 
     name = "loglogistic"
+    _special_case_of = ("burr", {"shape2": "shape", "scale": "scale"})
     _limits = {("scale", -1): "pareto"}
 
     @property
@@ -197,6 +200,7 @@ class Paralogistic(_ShapeAsBoth):
     """
 
     name = "paralogistic"
+    _special_case_of = ("burr", {"shape1": "shape", "shape2": "shape", "scale": "scale"})
     _limits = {("scale", -1): "pareto"}
 
 
@@ -208,6 +212,7 @@ class InverseParalogistic(_ShapeAsBoth):
     """
 
     name = "inverse_paralogistic"
+    _special_case_of = ("inverse_burr", {"shape1": "shape", "shape2": "shape", "scale": "scale"})
     _inverse = True
     _limits = {("scale", -1): "pareto"}
 

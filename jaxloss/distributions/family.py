@@ -51,6 +51,8 @@ class Family(Distribution):
     _allows_zero: ClassVar[bool] = False
     # Whether `_maximise_expected` exists.
     _closed_m_step: ClassVar[bool] = False
+    # A family that this is a special case of, and which own parameter each of that one's is. Shapes left out are one.
+    _special_case_of: ClassVar[tuple[str, Mapping[str, str]] | None] = None
     # False for a family that exists only as a component.
     _listed: ClassVar[bool] = True
     # Whether all components of this family in a mixture have one scale.

@@ -62,6 +62,7 @@ class Gamma(PlainGamma):
     """
 
     name = "gamma"
+    _special_case_of = ("generalized_gamma", {"shape1": "shape", "scale": "scale"})
     _limits = {("shape", -1): "exponential integral (density exp(-x / scale) / x)", ("shape", 1): "normal"}
 
 

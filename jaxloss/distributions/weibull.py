@@ -69,6 +69,7 @@ class Exponential(_UnitPower):
     """
 
     name = "exponential"
+    _special_case_of = ("weibull", {"scale": "scale"})
     _allows_zero = True
 
     def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
@@ -86,6 +87,7 @@ class InverseExponential(_UnitPower):
     """
 
     name = "inverse_exponential"
+    _special_case_of = ("inverse_weibull", {"scale": "scale"})
     _inverse = True
     _limits = {("scale", -1): "pareto with shape 1"}
 

@@ -15,7 +15,7 @@ from jaxloss.fitting.sample import Sample
 from jaxloss.fitting.search import POLISH, Search
 from jaxloss.fitting.setup import Setup, Solved, Starts
 from jaxloss.solvers.ascent import Options, Status
-from jaxloss.solvers.runner import join
+from jaxloss.solvers.protocol import join
 
 _CANDIDATE = Options(max_steps=9, decrement=2e-3, radius=0.5)
 _LARGEST_SHAPE = 1e6

@@ -27,7 +27,8 @@ from jaxloss.fitting.search import POLISH, Search
 from jaxloss.fitting.setup import Solved, Starts
 from jaxloss.likelihood.terms import Spans
 from jaxloss.solvers.ascent import Options, State
-from jaxloss.solvers.runner import CAPACITY, join, take
+from jaxloss.solvers.protocol import join, take
+from jaxloss.solvers.runner import CAPACITY
 
 _EM = Options(em_steps=10, max_steps=200, decrement=1e-4)
 _ADJUST = Options(max_steps=30, decrement=5e-4)

@@ -1,16 +1,21 @@
 """Claims prepared once for any number of models."""
 
 import functools
+import hashlib
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxloss import _devices
 from jaxloss._precision import float64
 from jaxloss.claims import Claims
-from jaxloss.likelihood.rows import Rows, pack
-from jaxloss.likelihood.terms import Spans, coarsen, merge
+from jaxloss.errors import InputError
+from jaxloss.likelihood.rows import Rows, dealt, pack
+from jaxloss.likelihood.terms import Spans, Terms, coarsen, merge
 
+# Above this many rows, a pass over them costs far more than the arithmetic between passes.
+LARGE = 20_000
 # Up to this many rows, coarse rows are padded to the shape of the full ones and so share their program.
 _SHARED_SHAPE_ROWS = 300_000
 
@@ -51,6 +56,9 @@ class Sample:
         self.claims, self.labels = claims, labels
         self.n = claims.n
         self.terms = merge(claims, labels)
+        self.mesh = _devices.mesh()
+        if _devices.cluster.connected:
+            _check_same_everywhere(self.terms)
         self.coarse = coarsen(self.terms)
         seen = Spans.join([self.coarse.points, self.coarse.intervals])
         values = stand_ins(seen)
@@ -77,14 +85,33 @@ class Sample:
     def sketch(self, in_logs: bool) -> Sketch:
         return self.logs if in_logs else self.amounts
 
-    def rows(self, reference: tuple[float, float], spliced: bool, coarse: bool = False) -> Rows:
-        """The rows on the device, where every solve can read them without a copy."""
+    def by_rows(self, coarse: bool) -> bool:
+        """Whether devices share out these rows, rather than the problems."""
+        return self.mesh is not None and self.mesh.size > 1 and not coarse and self.terms.size > LARGE
+
+    def rows(self, reference: tuple[float, float], spliced: bool, coarse: bool = False, local: bool = False) -> Rows:
+        """The rows on the devices, where every solve can read them without a copy. `local` keeps them on one."""
         coarse = coarse and self.coarse.size < self.terms.size
-        key = (reference, spliced, coarse)
+        mesh = None if local else self.mesh
+        key = (reference, spliced, coarse, mesh)
         if key not in self._rows:
-            like = self.rows(reference, spliced) if coarse and self.terms.size <= _SHARED_SHAPE_ROWS else None
+            share_shape = coarse and self.terms.size <= (LARGE if mesh else _SHARED_SHAPE_ROWS)
+            like = self.rows(reference, spliced) if share_shape else None
             rows = pack(self.coarse if coarse else self.terms, reference, self.typical, spliced=spliced, like=like)
+            split = mesh is not None and self.by_rows(coarse)
+            rows = dealt(rows, mesh.size) if mesh and split else rows
             with float64():
-                points, intervals = jax.device_put((rows.points, rows.intervals), may_alias=True)
-            self._rows[key] = rows._replace(points=points, intervals=intervals)
+                placed = _devices.spread(rows[:2], mesh, split) if mesh else jax.device_put(rows[:2], may_alias=True)
+            self._rows[key] = rows._replace(points=placed[0], intervals=placed[1])
         return self._rows[key]
+
+
+def _check_same_everywhere(terms: Terms) -> None:
+    """Connected processes add up each other's sums, which would be meaningless for different claims."""
+    digest = hashlib.sha256()
+    for column in jax.tree.leaves(terms):
+        digest.update(np.ascontiguousarray(column))
+    with float64():
+        digests = _devices.gather(np.frombuffer(digest.digest(), np.int64))
+    if (digests != digests[0]).any():
+        raise InputError("The connected processes hold different claims. Join their shares first, with devices.pool.")

@@ -7,14 +7,15 @@ import numpy as np
 from jaxloss.distributions.family import Kind
 from jaxloss.fitting import checks, starts
 from jaxloss.fitting.closed_forms import closed_form
-from jaxloss.fitting.setup import LARGE, Setup, Solved, Starts
+from jaxloss.fitting.sample import LARGE
+from jaxloss.fitting.setup import Setup, Solved, Starts
 from jaxloss.solvers.ascent import Options, Status
-from jaxloss.solvers.runner import join
+from jaxloss.solvers.protocol import join
 
 EM_STEPS = 8
 POLISH = Options()
 # Many claims make the standard errors small, so the same relative accuracy needs one pass fewer.
-_POLISH_LARGE = Options(decrement=1e-11)
+_POLISH_LARGE = Options(decrement=1e-13)
 EXPLORE = Options(em_steps=EM_STEPS, max_steps=120, decrement=1e-7)
 # A component holding no more claims than this describes those claims, not a subpopulation.
 FEWEST_CLAIMS = 2.8

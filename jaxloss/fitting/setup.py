@@ -1,5 +1,6 @@
 """A model bound to claims: which coordinates are free, where they may go, and the way to and from distributions."""
 
+import dataclasses
 import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,21 +8,21 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxloss._devices import sizing
 from jaxloss.distributions import GPD, Distribution, Pareto, Splice
 from jaxloss.distributions.base import replace
 from jaxloss.distributions.family import Family, Kind
 from jaxloss.distributions.mixture import normalised
-from jaxloss.fitting.sample import Sample
+from jaxloss.fitting.sample import LARGE, Sample
 from jaxloss.likelihood.layout import component, held_name, layout_of, log_shares, smooth_names, sticks_of
 from jaxloss.likelihood.pointwise import log_between
 from jaxloss.likelihood.rows import WHOLE_LINE, Rows
 from jaxloss.solvers.ascent import Ascent, Options, Problem, Region, Settings, Solution
-from jaxloss.solvers.runner import CAPACITY, Runner, take
+from jaxloss.solvers.protocol import take
+from jaxloss.solvers.runner import CAPACITY, Runner
 
 # A component narrower than this share of the claims' own spread is a spike.
 SPREAD_FLOOR = 1e-3
-# Above this many rows, a pass over them costs far more than the arithmetic between passes.
-LARGE = 20_000
 # Beyond this a scale's square overflows inside a second derivative.
 _LARGEST_LOG_SCALE = 340.0
 
@@ -124,15 +125,15 @@ class Setup:
         floors = np.log([SPREAD_FLOOR * sketch.spread for sketch in self.sketches])
         return Region(*columns, np.where(self.adjustable & (layout.count > 1), floors, -np.inf))  # type: ignore[call-arg]
 
-    def rows(self, coarse: bool = False) -> Rows:
-        return self.sample.rows(self.reference, self.layout.spliced, coarse)
+    def rows(self, coarse: bool = False, local: bool = False) -> Rows:
+        return self.sample.rows(self.reference, self.layout.spliced, coarse, local)
 
     @functools.cached_property
     def runner(self) -> Runner:
-        solver = Ascent(self.layout)
+        solver = Ascent(self.layout, borrow=self.sample.terms.size <= LARGE)
         # Every pass fills a table of answers for the whole capacity, so a large model takes a smaller one.
-        capacity = 4 * CAPACITY if solver.row_pass.layout.kinds.size <= 12 else CAPACITY
-        return Runner(solver, None if jax.default_backend() == "cpu" else capacity, capacity)
+        capacity = sizing().small_chunks if solver.row_pass.layout.kinds.size <= 12 else CAPACITY
+        return Runner(solver, capacity, self.sample.mesh)
 
     def settings(self, options: Options) -> Settings:
         return Settings(self.region, Options(*(np.float64(option) for option in options)))
@@ -145,7 +146,8 @@ class Setup:
     def solve(self, starts: Starts, options: Options, coarse: bool = False) -> Solved:
         """Climb from every start."""
         rows = self.rows(coarse)
-        solution = self.runner.run(rows, self.settings(options), self.problems(starts, rows))
+        runner = dataclasses.replace(self.runner, by_rows=self.sample.by_rows(coarse))
+        solution = runner.run(rows, self.settings(options), self.problems(starts, rows))
         return Solved(solution, starts.held)
 
     def starts(self, shares: np.ndarray, table: np.ndarray, held: Any = None) -> Starts:

@@ -5,7 +5,7 @@ import numpy as np
 from jaxloss.errors import InputError
 from jaxloss.fitting.setup import Setup, Solved, Starts
 from jaxloss.solvers.ascent import Options
-from jaxloss.solvers.runner import join
+from jaxloss.solvers.protocol import join
 
 _MAX_STEPS = 10_000
 
@@ -24,7 +24,7 @@ def textbook_setup(setup: Setup) -> Setup:
 
 def iterates(setup: Setup, start: Starts, options: Options) -> Solved:
     """Every iterate from one start, the start itself first."""
-    runner, rows, settings = setup.runner, setup.rows(), setup.settings(options)
+    runner, rows, settings = setup.runner, setup.rows(local=True), setup.settings(options)
     problem = setup.problems(start, rows)
     state, path = runner.solver.init(problem), []
     while not state.status[0]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxloss.fitting.search import EXPLORE, POLISH, Flaw, Search, best_of, distinct_best, flaws
 from jaxloss.fitting.setup import Setup, Solved
-from jaxloss.solvers.runner import join
+from jaxloss.solvers.protocol import join
 
 _GRID = 96
 _LEADERS = 6

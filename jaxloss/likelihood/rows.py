@@ -7,16 +7,16 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
+from jaxloss._devices import sizing
 from jaxloss.distributions.amount import Amount
 from jaxloss.likelihood.terms import UNLABELLED, Spans, Terms
 
 WHOLE_LINE = (-np.inf, np.inf)
-# (capacity, chunk) for points and for intervals; larger sets double the capacity of the last.
-_POINT_SHAPES = ((512, 384),)
-_INTERVAL_SHAPES = ((2048, 8), (512, 384))
-_MOST_SMALL_CHUNKS = 32
+# Exact amounts come in short chunks and intervals in very short ones, while this many of them suffice.
+_SHORT, _VERY_SHORT, _MOST_SHORT_CHUNKS = 384, 8, 32
 _ALIGNMENT = 64
 
 
@@ -47,11 +47,13 @@ def blank(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
-def _shape(rows: int, shapes: tuple[tuple[int, int], ...], reserved: int) -> tuple[int, int]:
-    for capacity, chunk in shapes[:-1]:
-        if rows <= _MOST_SMALL_CHUNKS * (chunk - reserved):
-            return capacity, chunk
-    capacity, chunk = shapes[-1]
+def _shape(rows: int, reserved: int) -> tuple[int, int]:
+    """The (capacity, chunk) for this many rows. Intervals have one `reserved` place in each chunk."""
+    size = sizing()
+    if reserved and rows <= _MOST_SHORT_CHUNKS * (_VERY_SHORT - reserved):
+        return 4 * size.small_chunks, _VERY_SHORT
+    chunk = _SHORT if rows <= _MOST_SHORT_CHUNKS * _SHORT else size.chunk
+    capacity = max(size.small_chunks * _SHORT // chunk, 1)
     while capacity * (chunk - reserved) < rows:
         capacity *= 2
     return capacity, chunk
@@ -96,7 +98,7 @@ def _chunks(block: Block, shape: tuple[int, int], reference: tuple[float, float]
 
 def problems_per_pack(rows: int) -> int:
     """How many problems of this many exact claims fit in one `Rows`."""
-    capacity, chunk = _shape(rows, _POINT_SHAPES, 0)
+    capacity, chunk = _shape(rows, 0)
     return capacity // -(-rows // chunk)
 
 
@@ -116,9 +118,9 @@ def pack_blocks(
     if intervals is not None and not spliced and reference[1] == np.inf and np.all(intervals.upper == np.inf):
         intervals = intervals._replace(upper=None)
     blocks, shapes = (points, intervals), []
-    for reserved, (block, choices) in enumerate(zip(blocks, (_POINT_SHAPES, _INTERVAL_SHAPES), strict=True)):
+    for reserved, block in enumerate(blocks):
         model = like and like[reserved]
-        shapes.append(model.count.shape if model else _shape(block.lower.shape[1] if block else 0, choices, reserved))
+        shapes.append(model.count.shape if model else _shape(block.lower.shape[1] if block else 0, reserved))
     used = np.array([_chunks_needed(blocks[k], shapes[k], k) for k in range(2)], np.int32)
     total = max(len(block.lower) for block in blocks if block)
     size = min(shapes[k][0] // used[k] for k in range(2) if used[k])
@@ -151,3 +153,17 @@ def pack(
     intervals = block(spans, spans.upper[None]) if len(spans.count) or spliced else None
     rows, _ = next(pack_blocks(points, intervals, reference, typical, spliced=spliced, like=like))
     return rows._replace(log_jacobian=rows.log_jacobian[0])
+
+
+def dealt(rows: Rows, shares: int) -> Rows:
+    """The chunks rearranged so that equal parts of the first axis each hold `used` of them, for one device apiece."""
+    used, laid = -(-rows.used // shares), []
+    for chunks, total, each in zip(rows[:2], rows.used, used, strict=True):
+        if chunks is not None:
+            room = -(-len(chunks.count) // shares)
+            index = (np.arange(room) + each * np.arange(shares)[:, None]).ravel()
+            # A share that comes up short repeats the first chunk, counting nothing.
+            chunks = jax.tree.map(lambda column, at=np.where(index < total, index, 0): column[at], chunks)
+            chunks.count[index >= total] = 0
+        laid.append(chunks)
+    return rows._replace(points=laid[0], intervals=laid[1], used=used)

@@ -229,3 +229,14 @@ class RowPass:
             return answers[0]
         points, intervals = jax.tree.map(lambda *parts: sum(parts), *(answer[:2] for answer in answers))
         return points, answers[0][1] if rows.used[1] < len(answers) else intervals, answers[0][2]
+
+    def partition(self, rows: Rows, split: Any, whole: Any) -> Rows:
+        return Rows(split, split, whole, whole, whole)
+
+    def add_over(self, axis: str, answer: Any) -> Any:
+        return *jax.lax.psum(answer[:2], axis), answer[2]
+
+    def bytes_per_lane(self, rows: Rows) -> int:
+        """Every first and second derivative for each row of a chunk, and for an interval each quadrature node too."""
+        widths = [chunks.count.shape[1] * nodes for chunks, nodes in ((rows.points, 4), (rows.intervals, 64)) if chunks]
+        return 8 * max(widths) * self.layout.count * (1 + self.layout.width) ** 2

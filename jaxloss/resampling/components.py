@@ -21,7 +21,7 @@ from jaxloss.likelihood.layout import held_name
 from jaxloss.resampling.goodness import monte_carlo_pvalue, too_few, verdict
 from jaxloss.resampling.refitting import MAX_REPLICATES, Progress, Refitter, check_request, in_batches
 from jaxloss.resampling.simulation import Replicates, observed, parametric
-from jaxloss.solvers.runner import join
+from jaxloss.solvers.protocol import join
 
 _RESTART = EXPLORE._replace(max_steps=60, decrement=1e-4)
 

@@ -17,7 +17,7 @@ from jaxloss.resampling.intervals import held_notes, outcomes
 from jaxloss.resampling.refitting import REFIT, Progress, Refitter, check_request, in_batches
 from jaxloss.resampling.simulation import Grouped, Replicates, distinct_windows, observed, parametric
 from jaxloss.resampling.statistics import NAMES, Positions, positions, probability, statistics
-from jaxloss.solvers.runner import join
+from jaxloss.solvers.protocol import join
 
 LEVEL = 0.05
 _TITLES = {"ks": "Kolmogorov-Smirnov", "cvm": "Cramer-von Mises", "ad": "Anderson-Darling", "chi2": "chi-square"}

@@ -22,7 +22,7 @@ from jaxloss.resampling.matching import matched
 from jaxloss.resampling.refitting import REFIT, Progress, Refitter, check_request, in_batches
 from jaxloss.resampling.simulation import Resampled, parametric
 from jaxloss.solvers.ascent import Status
-from jaxloss.solvers.runner import join, take
+from jaxloss.solvers.protocol import join, take
 
 OUTCOMES = np.array(["converged", "no maximum", "collapsed", "failed"])
 # Above this share of failed refits, the intervals themselves are in doubt.

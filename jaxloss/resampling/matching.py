@@ -5,7 +5,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxloss._parallel import Program, in_blocks
+from jaxloss._parallel import in_blocks
+from jaxloss._programs import Program
 from jaxloss.distributions import Distribution
 from jaxloss.distributions.amount import Amount
 from jaxloss.fitting.setup import Setup
@@ -20,7 +21,7 @@ def _window_quantiles(_: None, laws: Distribution, start: Any, end: Any) -> Any:
     return (Amount.of(quantiles).log if laws._positive else quantiles).T
 
 
-_program = Program(_window_quantiles)
+_program = Program(_window_quantiles, lasting=True)
 
 
 def exchangeable(setup: Setup) -> list[np.ndarray]:

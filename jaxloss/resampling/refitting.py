@@ -15,7 +15,7 @@ from jaxloss.likelihood.rows import Block, pack_blocks, problems_per_pack
 from jaxloss.likelihood.terms import UNLABELLED
 from jaxloss.resampling.simulation import Replicates, Source, distinct_windows
 from jaxloss.solvers.ascent import Options, Problem
-from jaxloss.solvers.runner import join, take
+from jaxloss.solvers.protocol import join, take
 
 MAX_REPLICATES = 1_000_000
 REFIT = Options(max_steps=500, decrement=1e-9, radius=0.15)

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from jaxloss._parallel import Program, in_blocks
+from jaxloss._parallel import in_blocks
+from jaxloss._programs import Program
 from jaxloss.claims import Claims
 from jaxloss.claims.wording import amount_text
 from jaxloss.distributions import Distribution
@@ -73,7 +74,7 @@ def _losses(_: None, law: Distribution, position: Any, choice: Any, lower: Any, 
     return law._draw(position, choice, *(None if end is None else Amount.of(end) for end in (lower, upper)))
 
 
-_draw_program = Program(_losses)
+_draw_program = Program(_losses, lasting=True)
 
 
 def draw_losses(law: Distribution, position: np.ndarray, choice: np.ndarray, start: Any, end: Any) -> np.ndarray:

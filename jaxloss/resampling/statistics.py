@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxloss._parallel import Program, in_blocks
+from jaxloss._parallel import in_blocks
+from jaxloss._programs import Program
 from jaxloss.claims import Claims
 from jaxloss.distributions import Distribution
 from jaxloss.distributions.amount import Amount
@@ -37,7 +38,7 @@ def _log_odds(_: None, laws: Distribution, x: Any, start: Any, end: Any) -> Any:
     return below - (logsf if end is None else laws._log_interval(at, Amount.of(end)))
 
 
-_program = Program(_log_odds)
+_program = Program(_log_odds, lasting=True)
 
 
 def positions(laws: Distribution, batch: Replicates, claims: Claims) -> Positions:

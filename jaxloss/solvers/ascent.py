@@ -14,11 +14,11 @@ import numpy as np
 from jaxloss._precision import namespace
 from jaxloss.likelihood.expansion import Expansion, expand
 from jaxloss.likelihood.layout import Layout, log_shares
-from jaxloss.likelihood.padding import pad, padded, unpad
+from jaxloss.likelihood.sharing import Own, serving
 from jaxloss.likelihood.sums import Query, RowPass
 from jaxloss.solvers.em import has_closed_m_step, m_step
 from jaxloss.solvers.newton import Proposal, next_radius, propose
-from jaxloss.solvers.runner import choose
+from jaxloss.solvers.protocol import choose
 
 # A component this unlikely to be recorded has run off, and the others' ground-up weights would soon underflow.
 LOG_REFERENCE_FLOOR = -250.0
@@ -100,6 +100,7 @@ class Ascent:
     """The solver for one layout. Every array has a first axis over problems, and may be NumPy or JAX."""
 
     layout: Layout
+    borrow: bool = False  # whether a more general family's program may serve
 
     def init(self, problems: Problem) -> State:
         xp, (count, size) = namespace(problems.start), problems.start.shape
@@ -110,20 +111,20 @@ class Ascent:
         return State(problems.start, at, problems.start, zero, zero, zero, zero + np.inf, running - 1, running)
 
     @functools.cached_property
-    def row_pass(self) -> RowPass:
-        return RowPass(padded(self.layout))
+    def _served(self) -> Own:
+        return serving(self.layout, self.borrow)
 
-    @property
-    def _spare(self) -> int:
-        return self.row_pass.layout.count - self.layout.count
+    @functools.cached_property
+    def row_pass(self) -> RowPass:
+        return RowPass(self._served.program)
 
     def query(self, problems: Problem, state: State) -> Query:
         table = self.layout.table(state.trial)
-        return pad(Query(log_shares(table[..., 0]), table[..., 1:].mT, problems.held, problems.first), self._spare)
+        return self._served.query(Query(log_shares(table[..., 0]), table[..., 1:].mT, problems.held, problems.first))
 
     def step(self, settings: Settings, problems: Problem, state: State, answer: Any) -> State:
         layout, (region, options), xp = self.layout, settings, namespace(state.point)
-        tried = expand(layout, state.trial, *unpad(answer, self._spare))
+        tried = expand(layout, state.trial, *self._served.answer(answer))
         gain = tried.value - state.at.value
         rounding = 2e-14 * (xp.abs(tried.value) + tried.observed.sum(1))
         usable = xp.isfinite(tried.value + tried.gradient.sum(1) + (tried.hessian + tried.surrogate).sum((1, 2)))

@@ -1,76 +1,30 @@
 """The one batch runner, for restarts, replicates and candidates alike.
 
 A `vmap` over whole solves makes every problem wait for the slowest. Here problems retire as they finish. A solver has
-two halves: the compiled pass over the rows, and the small-matrix arithmetic around it, written once for
-NumPy and JAX. On an accelerator both go into one compiled loop, whose lanes take the next problem as each finishes. On
-a CPU the arithmetic runs in NumPy between passes: it is as fast there, and compiling it would triple the first call.
+two halves: the compiled pass over the rows, and the small-matrix arithmetic around it, written once for NumPy and JAX.
+On an accelerator, or on several devices, both go into the compiled loop of `lanes`. On a lone CPU the arithmetic runs
+in NumPy between passes: it is as fast there, and compiling it would triple the first call.
 """
 
 import math
-from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.sharding import Mesh
 
-from jaxloss._parallel import Program, cores, in_threads
-from jaxloss._precision import namespace
+from jaxloss import _devices
+from jaxloss._parallel import cores, in_threads
+from jaxloss._precision import float64
+from jaxloss._programs import Program
+from jaxloss.solvers.lanes import Loop, drain
+from jaxloss.solvers.protocol import Pass, Solver, join, size_of, take
 
 CAPACITY = 128
 # Fewer problems than this are not worth a thread of their own.
 _LEAST_PER_THREAD = 12
-
-
-class Pass(Hashable, Protocol):
-    """The compiled half of a solver. Solvers with equal passes share a program."""
-
-    def evaluate(self, rows: Any, query: Any) -> Any:
-        """Go over the rows, for one problem."""
-
-    def divide(self, rows: Any, query: Any, most: int) -> list[tuple[Any, Any]]:
-        """Split a pass into at most this many shorter ones, where that pays."""
-
-    def combine(self, rows: Any, answers: list[Any]) -> Any:
-        """The answer of the whole pass from those of its pieces."""
-
-
-class Solver(Hashable, Protocol):
-    """An iteration over problems stacked along a first axis. A finished state has a non-zero `status`."""
-
-    @property
-    def row_pass(self) -> Pass: ...
-
-    def init(self, problems: Any) -> Any: ...
-
-    def query(self, problems: Any, state: Any) -> Any: ...
-
-    def step(self, settings: Any, problems: Any, state: Any, answer: Any) -> Any: ...
-
-    def result(self, state: Any) -> Any: ...
-
-
-def take(tree: Any, index: Any) -> Any:
-    """Index every leaf along its first axis."""
-    return jax.tree.map(lambda leaf: leaf[index], tree)
-
-
-def join(*trees: Any) -> Any:
-    """Concatenate like trees along their first axis."""
-    return trees[0] if len(trees) == 1 else jax.tree.map(lambda *leaves: np.concatenate(leaves), *trees)
-
-
-def choose(condition: Any, chosen: Any, otherwise: Any) -> Any:
-    """`where` over trees, with one condition for each problem."""
-    xp = namespace(condition)
-    if xp is np and condition.all():
-        return chosen
-    return jax.tree.map(lambda a, b: xp.where(condition.reshape(-1, *(1,) * (a.ndim - 1)), a, b), chosen, otherwise)
-
-
-def _size(tree: Any) -> int:
-    return len(jax.tree.leaves(tree)[0])
 
 
 def _padded(tree: Any, capacity: int) -> Any:
@@ -84,30 +38,43 @@ def _padded(tree: Any, capacity: int) -> Any:
 
 @dataclass(frozen=True)
 class Runner:
-    """Drives one solver. With `lanes`, the whole loop is compiled and vmapped over that many."""
+    """Drives one solver: from the host, or with a `mesh` in one compiled loop, shared out by problems or `by_rows`."""
 
     solver: Solver
-    lanes: int | None = None
     capacity: int = CAPACITY
+    mesh: Mesh | None = None
+    by_rows: bool = False
 
     def run(self, rows: Any, settings: Any, problems: Any) -> Any:
-        """Solve any number of problems on every core. Returns their results, stacked, in NumPy."""
-        total = _size(problems)
-        workers = max(1, min(cores(), total // _LEAST_PER_THREAD))
+        """Solve any number of problems on every core or device. Returns their results, stacked, in NumPy."""
+        total = size_of(problems)
+        workers = 1 if self.mesh else max(1, min(cores(), total // _LEAST_PER_THREAD))
         count = workers * -(-total // (workers * self.capacity))
         # Dealing problems out in turn gives each batch its share of the slow ones.
         hands = [np.arange(first, total, count) for first in range(count)]
         results = in_threads(
             lambda hand: self.run_batch(rows, settings, take(problems, hand), cores() // workers), hands, workers
         )
-        return take(join(*results), np.argsort(np.concatenate(hands)))
+        return join(*results) if count == 1 else take(join(*results), np.argsort(np.concatenate(hands)))
+
+    def _run_on(self, mesh: Mesh, rows: Any, settings: Any, problems: Any) -> Any:
+        count, shares = size_of(problems), 1 if self.by_rows else mesh.size
+        each, room = -(-count // shares), -(-self.capacity // shares)
+        lanes = _devices.lanes_for(each, self.solver.row_pass.bytes_per_lane(rows), _devices.sizing())
+        # Problems are dealt to the devices in turn, and spare places repeat the last.
+        dealt = np.minimum(np.arange(room) * shares + np.arange(shares)[:, None], count - 1).ravel()
+        with _devices.exclusive(mesh), float64():
+            rows, settings, running = _devices.spread((rows, settings, np.int32(each)), mesh, split=False)
+            problems = _devices.spread(take(problems, dealt), mesh, split=not self.by_rows)
+            results = drain(Loop(self.solver, min(lanes, room), mesh, self.by_rows), rows, settings, problems, running)
+            results = jax.tree.map(lambda leaf: np.asarray(leaf.addressable_data(0)), results)
+        return take(results, np.arange(count) % shares * room + np.arange(count) // shares)
 
     def run_batch(self, rows: Any, settings: Any, problems: Any, threads: int = 1) -> Any:
-        """Solve at most `capacity` problems. Long passes over the rows are shared among `threads`."""
-        count = _size(problems)
-        if self.lanes is not None:
-            results = drain(self, rows, settings, _padded(problems, self.capacity), np.int32(count))
-            return jax.tree.map(lambda leaf: np.asarray(leaf)[:count], results)
+        """Solve at most `capacity` problems. From the host, long passes over the rows are shared among `threads`."""
+        if self.mesh:
+            return self._run_on(self.mesh, rows, settings, problems)
+        count = size_of(problems)
         state, running = self.solver.init(problems), np.arange(count)
         finished, order = [], []
         while len(running):
@@ -120,7 +87,7 @@ class Runner:
 
     def step(self, rows: Any, settings: Any, problems: Any, state: Any, threads: int = 1) -> Any:
         """One step of each problem, from the host."""
-        count, row_pass = _size(state), self.solver.row_pass
+        count, row_pass = size_of(state), self.solver.row_pass
         with np.errstate(all="ignore"):
             queries = _padded(self.solver.query(problems, state), self.capacity)
             pieces = row_pass.divide(rows, queries, threads)
@@ -162,33 +129,8 @@ def _evaluate_each(row_pass: Pass, rows: Any, queries: Any, count: jax.Array) ->
         return jax.lax.dynamic_update_index_in_dim(packed, row, index, 0, allow_negative_indices=False)
 
     leaves, structure = jax.tree.flatten(jax.eval_shape(answer, count))
-    blank = jnp.zeros((_size(queries), sum(leaf.size for leaf in leaves)))
+    blank = jnp.zeros((size_of(queries), sum(leaf.size for leaf in leaves)))
     return _Packed(jax.lax.fori_loop(jnp.int32(0), count, fill, blank), structure, tuple(leaf.shape for leaf in leaves))
 
 
-def _drain(runner: Runner, rows: Any, settings: Any, problems: Any, count: jax.Array) -> Any:
-    solver = runner.solver
-
-    def in_lanes(index: jax.Array) -> Any:
-        return jax.tree.map(lambda leaf: leaf.at[index].get(mode="clip"), problems)
-
-    def advance(carry: Any) -> Any:
-        index, waiting, state, results = carry
-        current = in_lanes(index)
-        answer = jax.vmap(lambda query: solver.row_pass.evaluate(rows, query))(solver.query(current, state))
-        state = solver.step(settings, current, state, answer)
-        done = (state.status != 0) & (index < count)
-        slot = jnp.where(done, index, runner.capacity)
-        results = jax.tree.map(lambda old, new: old.at[slot].set(new, mode="drop"), results, solver.result(state))
-        index = jnp.where(done, waiting + jnp.cumsum(done, dtype=index.dtype) - 1, index)
-        return index, waiting + done.sum(dtype=index.dtype), choose(done, solver.init(in_lanes(index)), state), results
-
-    index = jnp.arange(runner.lanes, dtype=jnp.int32)
-    state = solver.init(in_lanes(index))
-    blank = jax.tree.map(lambda leaf: jnp.zeros((runner.capacity, *leaf.shape[1:]), leaf.dtype), solver.result(state))
-    carry = (index, jnp.int32(len(index)), state, blank)
-    return jax.lax.while_loop(lambda carry: (carry[0] < count).any(), advance, carry)[-1]
-
-
-evaluate_each = Program(_evaluate_each)
-drain = Program(_drain)
+evaluate_each = Program(_evaluate_each, lasting=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxloss as jl
-from jaxloss._parallel import Program
+from jaxloss._programs import Program
 from jaxloss.fitting.models import as_model
 from jaxloss.fitting.sample import Sample
 from jaxloss.fitting.setup import Setup

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 
@@ -6,7 +7,10 @@ from jaxloss.fitting.sample import Sample
 from jaxloss.fitting.setup import Setup
 from jaxloss.fitting.starts import random_starts
 from jaxloss.solvers.ascent import Options, Status
-from jaxloss.solvers.runner import CAPACITY, Runner, take
+from jaxloss.solvers.protocol import take
+from jaxloss.solvers.runner import CAPACITY, Runner
+
+ONE_DEVICE = jax.sharding.Mesh(np.array(jax.devices()[:1]), ("devices",))
 
 
 @pytest.fixture(scope="module")
@@ -16,11 +20,14 @@ def job(injury_amounts):
     return setup.runner.solver, rows, setup.settings(Options(em_steps=4, decrement=1e-9)), setup.problems(starts, rows)
 
 
-@pytest.mark.parametrize("count", [2, 11])
+@pytest.mark.parametrize("count", [3, 11])
 def test_compiled_lanes_agree_with_the_host_loop(job, count):
     solver, rows, settings, problems = job
     few = take(problems, slice(count))
-    host, lanes = (Runner(solver, lanes).run(rows, settings, few) for lanes in (None, 3))
+    host, lanes = (
+        Runner(solver, mesh=mesh).run(own, settings, few)
+        for mesh, own in ((None, rows), (ONE_DEVICE, jax.device_get(rows)))
+    )
     assert (host.status == Status.CONVERGED).any()
     np.testing.assert_array_equal(lanes.status, host.status)
     np.testing.assert_array_equal(lanes.steps, host.steps)

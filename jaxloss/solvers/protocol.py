@@ -1,0 +1,68 @@
+"""What the batch runner needs of a solver, and helpers for trees whose leaves have a first axis over problems."""
+
+from collections.abc import Hashable
+from typing import Any, Protocol
+
+import jax
+import numpy as np
+
+from jaxloss._precision import namespace
+
+
+class Pass(Hashable, Protocol):
+    """The compiled half of a solver. Solvers with equal passes share a program."""
+
+    def evaluate(self, rows: Any, query: Any) -> Any:
+        """Go over the rows, for one problem."""
+
+    def divide(self, rows: Any, query: Any, most: int) -> list[tuple[Any, Any]]:
+        """Split a pass into at most this many shorter ones for threads, where that pays."""
+
+    def combine(self, rows: Any, answers: list[Any]) -> Any:
+        """The answer of the whole pass from those of its pieces."""
+
+    def partition(self, rows: Any, split: Any, whole: Any) -> Any:
+        """The tree of the rows, with `split` for what devices share out and `whole` for what each needs."""
+
+    def add_over(self, axis: str, answer: Any) -> Any:
+        """The answer of the whole pass from each device's, inside `shard_map`."""
+
+    def bytes_per_lane(self, rows: Any) -> int:
+        """Roughly, the working memory of one problem."""
+
+
+class Solver(Hashable, Protocol):
+    """An iteration over problems stacked along a first axis. A finished state has a non-zero `status`."""
+
+    @property
+    def row_pass(self) -> Pass: ...
+
+    def init(self, problems: Any) -> Any: ...
+
+    def query(self, problems: Any, state: Any) -> Any: ...
+
+    def step(self, settings: Any, problems: Any, state: Any, answer: Any) -> Any: ...
+
+    def result(self, state: Any) -> Any: ...
+
+
+def size_of(tree: Any) -> int:
+    return len(jax.tree.leaves(tree)[0])
+
+
+def take(tree: Any, index: Any) -> Any:
+    """Index every leaf along its first axis."""
+    return jax.tree.map(lambda leaf: leaf[index], tree)
+
+
+def join(*trees: Any) -> Any:
+    """Concatenate like trees along their first axis."""
+    return trees[0] if len(trees) == 1 else jax.tree.map(lambda *leaves: np.concatenate(leaves), *trees)
+
+
+def choose(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """`where` over trees, with one condition for each problem."""
+    xp = namespace(condition)
+    if xp is np and condition.all():
+        return chosen
+    return jax.tree.map(lambda a, b: xp.where(condition.reshape(-1, *(1,) * (a.ndim - 1)), a, b), chosen, otherwise)
