@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from scipy import special, stats
 
-from benchmarks import plain_erlang
+from benchmarks import bayes_jobs, injury_jobs, plain_erlang, scale_jobs
 from benchmarks.harness import CHECKOUT, FOUR_LOGNORMALS, Unavailable, four_lognormals, listing, measure, measure_in_r
 
 
@@ -21,7 +21,7 @@ from benchmarks.harness import CHECKOUT, FOUR_LOGNORMALS, Unavailable, four_logn
 class Job:
     title: str
     data: Callable  # of the share of the full size to run at; returns the arguments of every tool
-    tools: dict[str, Callable]  # jaxloss first
+    tools: dict[str, Callable]  # the first is the unit of the ratios
     score: str = "log-likelihood"
     truth: Callable | None = None  # the score of the law that the data were drawn from
 
@@ -103,12 +103,16 @@ def mixture_truth(loss):
     return special.logsumexp(stats.lognorm.logpdf(loss, sigma, scale=np.exp(mu)), axis=0, b=weight).sum()
 
 
-def real_claims(file, column, deductible, size):
-    """A smaller size takes evenly spaced rows."""
+def real_file(file):
     path = Path(os.environ.get("JAXLOSS_DATA_DIR") or CHECKOUT.parent / "shared" / "data") / file
     if not path.is_file():
         raise Unavailable(f"{file} is not in JAXLOSS_DATA_DIR")
-    loss = np.genfromtxt(path, delimiter=",", names=True, usecols=[column])[column]
+    return path
+
+
+def real_claims(file, column, deductible, size):
+    """A smaller size takes evenly spaced rows."""
+    loss = np.genfromtxt(real_file(file), delimiter=",", names=True, usecols=[column])[column]
     return loss[:: max(1, round(1 / size))], deductible
 
 
@@ -120,6 +124,16 @@ def erlang_jaxloss(loss, deductible):
 
 def erlang_numpy(loss, deductible):
     return measure(lambda: plain_erlang.search(loss, deductible), lambda fit: fit.bic, repeats=1)
+
+
+def posterior_job(family):
+    tools = {"jaxloss": bayes_jobs.with_jaxloss, "plain NumPyro": bayes_jobs.with_plain_numpyro}
+    return Job(
+        f"Posterior of 100,000 {family} claims, {TERMS['menu']}",
+        lambda size: listing(LAWS[family], round(100_000 * size)),
+        {name: partial(tool, family) for name, tool in tools.items()},
+        "effective draws per second",
+    )
 
 
 LAWS = {
@@ -142,5 +156,46 @@ JOBS = {f"{family}-{terms}": policy_job(family, law, terms) for family, law in L
     ),
     "erlang-danish": Job(
         "Erlang mixture search, Danish fire", partial(real_claims, "danish_2167.csv", "loss", 1.0), ERLANG_TOOLS, "BIC"
+    ),
+}
+JOBS |= {f"posterior-{family}": posterior_job(family) for family in ("lognormal", "weibull")}
+JOBS |= {
+    "injury-fit": Job(
+        "Three lognormals, 348 injury claims",
+        injury_jobs.data,
+        {"jaxloss": injury_jobs.fit_jaxloss, "mixtools": injury_jobs.fit_mixtools, "mclust": injury_jobs.fit_mclust},
+    ),
+    "bootstrap": Job(
+        "1,000 converged refits of that model",
+        injury_jobs.data,
+        {"jaxloss": injury_jobs.refits_jaxloss, "mixtools": injury_jobs.refits_mixtools, "mclust": injury_jobs.refits_mclust},
+        "median of 100 x the narrowest sigma",
+    ),
+    "start-up": Job(
+        "Start-up, whole processes",
+        lambda _: [real_file("danish_2167.csv")],
+        {
+            "import jax and pandas": scale_jobs.import_jax,
+            "jaxloss --help": scale_jobs.show_help,
+            "rank every family, Danish fire": scale_jobs.rank_every_family,
+        },
+    ),
+    "rows": Job(
+        "Four lognormals, deductibles and limits from a menu",
+        lambda size: [size],
+        {f"{n:,} claims": partial(scale_jobs.many_claims, n) for n in (10**6, 10**7)},
+        "log-likelihood per claim",
+    ),
+    "replicates": Job(
+        "Bootstrap of the injury model",
+        injury_jobs.data,
+        {f"{n:,} replicates": partial(scale_jobs.many_replicates, n) for n in (1000, 100_000)},
+        "working MB",
+    ),
+    "e-step": Job(
+        "20 E-steps with Hessians, 100,000 claims, four lognormals",
+        lambda size: [size],
+        {"bare exponentials and logarithms": scale_jobs.bare_functions, "jaxloss": scale_jobs.e_step},
+        "ns per claim and component",
     ),
 }

@@ -44,6 +44,12 @@ def central_interval(values: np.ndarray, level: float) -> tuple[Any, Any]:
     return (low, high) if np.ndim(low) else (float(low), float(high))
 
 
+def mean_and_infinite_share(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Along the first axis: the mean, NaN where any value is infinite, and the share of values that are."""
+    infinite = np.isinf(values)
+    return np.where(infinite, np.nan, values).mean(0), infinite.mean(0)
+
+
 def tail_names(level: float) -> list[str]:
     """Headings for the two ends of an interval, such as 2.5% and 97.5%."""
     return [f"{50 * (1 + sign * level):.6g}%" for sign in (-1, 1)]
@@ -111,14 +117,23 @@ class Draws(Displayable):
         ((2, 2), True)
         """
         announce(self._too_few(level), self._method)
+        low, high = self._summarise_responsibilities(claims, lambda shares: central_interval(shares, level))
+        return low, high
+
+    def mean_responsibilities(self, claims: Any = None) -> np.ndarray:
+        """`Fit.responsibilities` averaged over the draws. Of a posterior, each component's posterior probability."""
+        return self._summarise_responsibilities(claims, lambda shares: [shares.mean(0)])[0]
+
+    def _summarise_responsibilities(self, claims: Any, summaries: Callable[[np.ndarray], Any]) -> np.ndarray:
+        """Summaries over the draws, shaped (summary, row, component). Tied rows are computed once."""
         laws, estimate = self._laws(), self.fit.responsibilities(claims)
         labels = self.fit._labels if claims is None else None
         claims = self.fit.claims if claims is None else as_claims(claims)
+        _, distinct, index = np.unique([claims.lower, claims.upper], axis=1, return_index=True, return_inverse=True)
         rows = max(1, _SHARES_AT_ONCE // (len(jax.tree.leaves(laws)[0]) * estimate.shape[1]))
-        ends = np.empty((2, *estimate.shape))
-        for first in range(0, len(claims), rows):
-            block = slice(first, first + rows)
-            ends[:, block] = central_interval(responsibilities(laws, claims._take(block)), level)
+        blocks = np.split(distinct, range(rows, len(distinct), rows))
+        found = np.concatenate([summaries(responsibilities(laws, claims._take(block))) for block in blocks], axis=1)
+        found = found[:, index.ravel()]
         if labels is not None:
-            ends[:, labels >= 0] = estimate[labels >= 0]
-        return ends[0], ends[1]
+            found[:, labels >= 0] = estimate[labels >= 0]
+        return found

@@ -12,7 +12,7 @@ import numpy as np
 from jaxloss._tables import Displayable, Table, format_number
 from jaxloss.claims import Claims
 from jaxloss.claims.wording import amount_text, quoted
-from jaxloss.draws import Draws, central_interval, tail_names
+from jaxloss.draws import Draws, central_interval, mean_and_infinite_share, tail_names
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking
 from jaxloss.fitting.driver import announce
@@ -56,6 +56,8 @@ class Prices(Displayable):
         draws: The bootstrap or posterior of each model that has one.
         intervals: The low and the high prices under each of those, NaN if none of its draws could be used.
         level: The coverage that the intervals aim at.
+        predictive: For each model with a posterior, its prices averaged over the draws; NaN if any draw is infinite.
+        infinite_share: For the same models, the share of the draws in which each price is infinite.
 
     >>> import jaxloss as jl
     >>> prices = price(jl.fit([100, 200, 600], "exponential"), "300 xs 0")
@@ -73,6 +75,8 @@ class Prices(Displayable):
     draws: dict[str, Draws]
     intervals: dict[str, tuple[np.ndarray, np.ndarray]]
     level: float
+    predictive: dict[str, np.ndarray]
+    infinite_share: dict[str, np.ndarray]
 
     @property
     def nonparametric(self) -> np.ndarray:
@@ -89,6 +93,9 @@ class Prices(Displayable):
             columns[name] = values
             if name in self.intervals:
                 columns[f"{name} low"], columns[f"{name} high"] = self.intervals[name]
+            if name in self.predictive:
+                columns[f"{name} predictive"] = self.predictive[name]
+                columns[f"{name} infinite share"] = self.infinite_share[name]
         return terms.assign(**columns)
 
     def _tables(self) -> list[Table]:
@@ -100,7 +107,7 @@ class Prices(Displayable):
             marks = ["doubtful"] if not fit.converged else ["see warning"] if fit.warnings else []
             marks += ["infinite mean"] if np.isinf(self.prices[name]).any() else []
             rows.append([name, *map(format_number, self.prices[name]), f"{scores[name] - best:,.1f}", ", ".join(marks)])
-            rows += self._interval_rows(name)
+            rows += self._predictive_rows(name) + self._interval_rows(name)
         condition = f" above {amount_text(self.above)}" if self.above else ""
         notes = [f"Multiply by the expected number of claims{condition} for the cost of the cover, before any loading."]
         if len(rivals := [name for name in sound if scores[name] - best <= _RULED_OUT]) > 1:
@@ -112,6 +119,8 @@ class Prices(Displayable):
                 f"Highest / lowest compares the sound fits within {_RULED_OUT} of the best {self.criterion.upper()}: "
                 f"{', '.join(rivals)}. It leaves out the uncertainty of their parameters."
             )
+        if self.predictive:
+            notes.append("The predictive price is the mean over the posterior, so it allows for parameter risk.")
         if self.intervals:
             notes.append(f"Each {100 * self.level:g}% interval takes its own model to be right.")
             for name, each in self.draws.items():
@@ -119,6 +128,14 @@ class Prices(Displayable):
         notes += [f"Warning: {warning}" for warning in self.warnings]
         columns = ["model", *(layer.name for layer in self.layers), f"{self.criterion.upper()} behind", ""]
         return [Table(f"Expected payment per claim{condition}", columns, rows, notes)]
+
+    def _predictive_rows(self, name: str) -> list[list[str]]:
+        if name not in self.predictive:
+            return []
+        rows = [["  predictive", *map(format_number, self.predictive[name]), "", "posterior"]]
+        if (shares := self.infinite_share[name]).any():
+            rows.append(["  infinite draws", *(f"{100 * share:.3g}%" for share in shares), "", "posterior"])
+        return rows
 
     def _interval_rows(self, name: str) -> list[list[str]]:
         if name not in self.intervals:
@@ -170,28 +187,33 @@ def price(
     warnings = [*_reach_warnings(claims, parsed, above), *doubts]
     for name, values in prices.items():
         warnings += _price_warnings(name, parsed, values, above)
-    intervals = {}
+    intervals, predictive, shares = {}, {}, {}
     for name, each in drawn.items():
-        intervals[name], doubts = _interval(name, each, parsed, above, level)
+        intervals[name], values, doubts = _interval(name, each, parsed, above, level)
         warnings += doubts
+        if each._method == "posterior":
+            predictive[name], shares[name] = mean_and_infinite_share(values)
     announce(warnings, "price")  # fits and draws have raised their own
     warnings += [f"The {name} intervals are doubtful. {text}" for name, each in drawn.items() for text in each.warnings]
     warnings += [f"The {name} fit is doubtful. {warning}" for name, fit in named.items() for warning in fit.warnings]
     criterion = fits.criterion if isinstance(fits, Ranking) else "bic"
     if isinstance(fits, Ranking):
         warnings += [f"{name} was not fitted, so it has no price. {reason}" for name, reason in fits.failures.items()]
-    return Prices(parsed, above, named, prices, bounds, criterion, warnings, drawn, intervals, level)
+    return Prices(
+        parsed, above, named, prices, bounds, criterion, warnings, drawn, intervals, level, predictive, shares
+    )
 
 
 def _interval(
     model: str, draws: Draws, layers: list[Layer], above: float, level: float
-) -> tuple[tuple[np.ndarray, np.ndarray], list[str]]:
-    """The interval for each layer, and why any is open or missing."""
+) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray, list[str]]:
+    """The interval for each layer, the prices in each draw, and why any interval is open or missing."""
     attachment, limit = np.array([(layer.attachment, layer.limit) for layer in layers]).T
     try:
         doubts = [f"Under {model}: {text}" for text in draws._too_few(level)]
     except InputError as error:
-        return (np.full(len(layers), np.nan), np.full(len(layers), np.nan)), [f"Under {model}: {error}"]
+        missing = np.full((2, len(layers)), np.nan)
+        return (missing[0], missing[1]), missing[:0], [f"Under {model}: {error}"]
     values = draws.values(lambda law: law.layer(attachment, limit, above))
     low, high = central_interval(values, level)
     for layer, own, least, most in zip(layers, values.T, low, high, strict=True):
@@ -205,7 +227,7 @@ def _interval(
                 f"Under {model} the interval for {layer.name} has no upper end: the tail has no finite mean in "
                 f"{np.isinf(own).sum():,} of {len(own):,} draws."
             )
-    return (low, high), doubts
+    return (low, high), values, doubts
 
 
 def as_amount(name: str, amount: Any, infinite: bool = False) -> float:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxloss.distributions import Distribution
-from jaxloss.draws import Draws, central_interval, evaluate_each
+from jaxloss.draws import Draws, central_interval, evaluate_each, mean_and_infinite_share
 from jaxloss.errors import InputError
 from jaxloss.fitting.profiles import check_level
 from jaxloss.fitting.result import Fit
@@ -67,10 +67,8 @@ def versus_mle(
         values = draws.values(quantity)
         row["posterior_median"] = np.median(values)
         row["posterior_low"], row["posterior_high"] = central_interval(values, level)
-        infinite = np.isinf(values)
-        rows.append(
-            row | {"posterior_mean": np.nan if infinite.any() else values.mean(), "infinite_share": infinite.mean()}
-        )
+        row["posterior_mean"], row["infinite_share"] = map(float, mean_and_infinite_share(values))
+        rows.append(row)
     table = pd.DataFrame(rows, index=pd.Index([entry[0] for entry in entries], name="quantity"))
     table.attrs["level"] = level
     return table

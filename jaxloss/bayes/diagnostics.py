@@ -43,8 +43,8 @@ def chain_warnings(mixing: dict[str, tuple[float, float]], stats: dict[str, np.n
         )
     if mixing[slowest][1] < _LEAST_EFFECTIVE:
         warnings.append(
-            f"The draws of {slowest} are worth only about {mixing[slowest][1]:.0f} independent ones, so the ends of its "
-            f"intervals are rough. Take more draws, for {_LEAST_EFFECTIVE} effective ones or more."
+            f"The draws of {slowest} are worth only about {mixing[slowest][1]:.0f} independent ones, so the ends of "
+            f"its intervals are rough. Take more draws, for {_LEAST_EFFECTIVE} effective ones or more."
         )
     if divergences := int(stats["diverging"].sum()):
         warnings.append(
@@ -53,6 +53,7 @@ def chain_warnings(mixing: dict[str, tuple[float, float]], stats: dict[str, np.n
         )
     if np.mean(stats["n_steps"] >= 2**MAX_DEPTH - 1) > 0.05:
         warnings.append(
-            "Many trajectories hit their length limit: the parameters trade off along a curved ridge, and sampling is slow."
+            "Many trajectories hit their length limit: the parameters trade off along a curved ridge, "
+            "and sampling is slow."
         )
     return warnings

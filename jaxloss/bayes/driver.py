@@ -92,9 +92,17 @@ def posterior(
     starts, notes, warnings = _starts(fit, chains), held_notes(setup), []
     if setup.estimated[0] and not setup.searched[0] and not setup.parts[0]._shares_scale:
         notes.append("The Pareto scale is held at the smallest claim.")
+    if not (alike := treats_alike(setup, chosen, sites)):
+        starts = [start._replace(distribution=target.arranged(start.distribution)) for start in starts]
+        if starts[0].distribution is not fit.distribution:
+            warnings.append(
+                "The priors number the components in another order than the fit, so the two cannot be compared "
+                "parameter by parameter. List the priors in the order of the fit's components."
+            )
     if not fit.converged:
         warnings.append(
-            "The likelihood has no regular maximum here, so the priors decide part of this result. Try others to see how much."
+            "The likelihood has no regular maximum here, so the priors decide part of this result. "
+            "Try others to see how much."
         )
 
     def report(done: int, total: int) -> None:
@@ -109,20 +117,23 @@ def posterior(
         notes += tuning
     else:
         vectors, pareto_k, efficiency = laplace_draws(
-            target, target.mode(fit.distribution, fit.converged), draws * chains, seed
+            target, target.mode(starts[0].distribution, fit.converged), draws * chains, seed
         )
         check = f"Pareto k is {pareto_k:.2f}, and the importance weights keep {efficiency:.0%} of the draws"
         if (pareto_k > _HIGHEST_K and efficiency < 0.95) or efficiency < _LEAST_EFFICIENCY:
             warnings.append(f"The Laplace approximation fails its check: {check}. Use NUTS.")
         else:
             notes.append(f"Laplace approximation, corrected by importance sampling: {check}.")
+            if not fit.converged:
+                warnings.append("Without a regular maximum the Laplace approximation misses long tails. Use NUTS.")
         if len(starts) > 1:
             warnings.append(
-                f"The likelihood has {len(starts)} good maxima, and the Laplace approximation sees only the best. Use NUTS."
+                f"The likelihood has {len(starts)} good maxima, and the Laplace approximation sees only the best. "
+                "Use NUTS."
             )
         starts = []
     laws = target.laws(vectors)
-    if treats_alike(chosen, sites):
+    if alike:
         laws = matched(setup, laws, fit.distribution)
     columns = flatten(laws._params(), 1)
     mixing = {

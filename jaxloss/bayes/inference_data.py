@@ -6,7 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxloss._parallel import Program, in_blocks, in_threads
+from jaxloss._parallel import in_blocks, in_threads
+from jaxloss._programs import Program
 from jaxloss.claims import Claims
 from jaxloss.distributions import Distribution
 from jaxloss.likelihood.pointwise import claim_loglik, window_start
@@ -17,7 +18,7 @@ _program = Program(lambda _, laws, rows: jax.vmap(lambda law: claim_loglik(law, 
 
 
 def claim_rows(claims: Claims) -> tuple[np.ndarray, np.ndarray]:
-    """The row of each claim, and its weight. Whole counts are repeated, so that leaving one out leaves out one claim."""
+    """The row of each claim, and its weight. Whole counts are repeated, so that LOO leaves out single claims."""
     if (claims.weight == claims.weight.round()).all() and claims.n <= max(_MOST_REPEATED_CLAIMS, len(claims)):
         return np.repeat(np.arange(len(claims)), claims.weight.astype(int)), np.ones(int(claims.n))
     return np.arange(len(claims)), np.asarray(claims.weight)
@@ -50,7 +51,11 @@ def inference_data(
 
     rows, _ = claim_rows(claims)
     terms = {"upper": claims.upper[rows], "deductible": claims.deductible[rows], "row": claims.row[rows]}
-    groups = {"posterior": draws, "observed_data": {"claims": claims.lower[rows]}, "constant_data": terms}
+    groups: dict[str, Any] = {
+        "posterior": draws,
+        "observed_data": {"claims": claims.lower[rows]},
+        "constant_data": terms,
+    }
     groups |= {"sample_stats": stats} if stats else {}
     groups |= {} if log_likelihood is None else {"log_likelihood": {"claims": log_likelihood}}
     dims = {name: ["claim"] for name in ("claims", *terms)}

@@ -3,7 +3,8 @@
 import jax
 import numpy as np
 
-from jaxloss._parallel import Program, in_blocks
+from jaxloss._parallel import in_blocks
+from jaxloss._programs import Program
 from jaxloss.bayes.target import Mode, Target, potential
 from jaxloss.distributions import GPD
 from jaxloss.fitting.driver import fit_sample, prepare

@@ -9,9 +9,10 @@ import numpy as np
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
-from jaxloss._parallel import Program, in_threads
+from jaxloss._parallel import in_threads
+from jaxloss._programs import Program
 from jaxloss.bayes.target import Data, Mode, Sites, Target, potential, raw_key
-from jaxloss.solvers.runner import join, take
+from jaxloss.solvers.protocol import join, take
 
 WARMUP = 400
 MAX_DEPTH = 10
@@ -88,7 +89,8 @@ def run_chains(
 
     def run(index: int) -> Any:
         chain = _chain(target, modes[index], seed, index, acceptance)
-        state, pieces = _begin(target.sites, target.data, chain), []
+        state = _begin(target.sites, target.data, chain)
+        pieces: list[Any] = []
         while len(pieces) < segments and not (pieces and stop.is_set()):
             state, piece = _strong(_continue(target.sites, target.data, chain, _strong(state)))
             pieces.append(piece)

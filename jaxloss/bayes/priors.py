@@ -133,7 +133,17 @@ def priors_for(setup: Setup, sites: tuple[Site, ...], given: Any) -> dict[str, d
     }
 
 
-def treats_alike(priors: Mapping[str, dist.Distribution], sites: tuple[Site, ...]) -> bool:
-    """Whether the priors give every component the same treatment, so that labels are arbitrary."""
-    leaves = [np.asarray(leaf) for site in sites if site.shape for leaf in jax.tree.leaves(priors[site.key])]
-    return all(leaf.ndim == 0 or (leaf.ndim == 1 and np.all(leaf == leaf[0])) for leaf in leaves)
+def treats_alike(setup: Setup, priors: Mapping[str, dist.Distribution], sites: tuple[Site, ...]) -> bool:
+    """Whether the priors give like components the same treatment, so that their labels are arbitrary."""
+    seen: dict[Any, Any] = {}
+    for site in sites:
+        prior = priors[site.key]
+        leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(prior)]
+        if not all(leaf.ndim == 0 or (leaf.ndim == 1 and np.all(leaf == leaf[0])) for leaf in leaves):
+            return False
+        # In an unlike mixture, two components of one family have a site each.
+        role = [(repr(setup.parts[k]), name) for k, name in site.owners] or [(site.key, "weights")]
+        treatment = type(prior), [leaf.flat[0] for leaf in leaves]
+        if seen.setdefault(role[0], treatment) != treatment:
+            return False
+    return True

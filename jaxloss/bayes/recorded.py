@@ -96,7 +96,13 @@ def to_numpyro(
     if not is_traced(deductible) and not np.all((deductible >= 0) & (deductible < np.inf)):
         raise InputError("Every deductible must be a finite amount, zero or more. Use 0 for none.")
     max_loss = _unless_infinite(max_loss if limit is None else deductible + as_array(limit))
+    upper_truncation = _unless_infinite(upper_truncation)
+    for top in (max_loss, upper_truncation):
+        if not (top is None or is_traced(top) or is_traced(deductible) or np.all(top > deductible)):
+            raise InputError(
+                "Every limit must be positive, and every max_loss and upper truncation above its deductible."
+            )
     start = namespace(deductible).where(deductible > 0, deductible, -np.inf)
     if not is_traced(start) and not start.ndim and start < 0:
         start = None
-    return Recorded(law, start, _unless_infinite(upper_truncation), max_loss)
+    return Recorded(law, start, upper_truncation, max_loss)

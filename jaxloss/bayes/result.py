@@ -13,12 +13,12 @@ from jaxloss.bayes.target import Target
 from jaxloss.claims import Claims
 from jaxloss.claims.wording import counted
 from jaxloss.distributions import Distribution
-from jaxloss.draws import Draws, central_interval
+from jaxloss.draws import Draws, central_interval, tail_names
 from jaxloss.fitting.driver import check_whole
 from jaxloss.fitting.result import Fit
 from jaxloss.fitting.uncertainty import flatten
 from jaxloss.resampling.simulation import parametric
-from jaxloss.solvers.runner import take
+from jaxloss.solvers.protocol import take
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -133,14 +133,20 @@ class Posterior(Draws):
     def _labels(self) -> list[str]:
         return free_labels(self._target)
 
-    def _tables(self) -> list[Table]:
+    def _tables(self, level: float = 0.95) -> list[Table]:
         estimates, draws, rows = flatten(self.fit.params), flatten(self._draws._params(), 1), []
         for label in self._labels:
-            figures = (estimates[label], np.median(draws[label]), *central_interval(draws[label], 0.95))
+            figures = (estimates[label], np.median(draws[label]), *central_interval(draws[label], level))
             mixing = [f"{self.rhat[label]:.3f}", f"{self.ess[label]:,.0f}"] if self.rhat else []
             rows.append([label, *(format_number(value, 5) for value in figures), *mixing])
-        columns = ["parameter", "max. likelihood", "median", "2.5%", "97.5%"] + ["R-hat", "effective"] * bool(self.rhat)
-        notes = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+        columns = [
+            "parameter",
+            "max. likelihood",
+            "median",
+            *tail_names(level),
+            *["R-hat", "effective"] * bool(self.rhat),
+        ]
+        notes = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings + self._too_few(level))]
         tables = [Table(f"Posterior of {self.fit.model}: {counted(self._count, 'draw')}", columns, rows, notes)]
         if len(self.modes) > 1:
             rows = [["log-likelihood", *(f"{mode.loglik:,.2f}" for mode in self.modes)]]

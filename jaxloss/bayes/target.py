@@ -1,5 +1,6 @@
 """The posterior as a function of one unconstrained vector, and its modes."""
 
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -10,7 +11,8 @@ import numpyro
 from numpyro.distributions import biject_to
 from numpyro.infer.util import potential_energy
 
-from jaxloss._parallel import Program, in_blocks
+from jaxloss._parallel import in_blocks
+from jaxloss._programs import Program
 from jaxloss.bayes.model import sample_law, shaped
 from jaxloss.bayes.priors import kind_of, site_beliefs
 from jaxloss.bayes.space import Site, law_at, values_of
@@ -18,6 +20,7 @@ from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
 from jaxloss.fitting.setup import Setup
 from jaxloss.likelihood.merged import Merged, merged, merged_loglik
+from jaxloss.resampling.matching import exchangeable
 
 Sites = tuple[Site, ...]
 _BLOCK = 500
@@ -94,8 +97,8 @@ class Target:
 
     def __init__(self, setup: Setup, sites: Sites, priors: dict[str, Any], base: Distribution) -> None:
         self.setup, self.sites = setup, sites
-        numbers = jax.tree.map(lambda leaf: np.asarray(leaf, dtype=np.float64), (priors, base))
-        self.data = Data(*numbers, merged(setup.sample.terms, base))
+        priors, base = jax.tree.map(lambda leaf: np.asarray(leaf, dtype=np.float64), (priors, base))
+        self.data = Data(priors, base, merged(setup.sample.terms, base))
 
     def slope(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         """The potential and its gradient."""
@@ -130,6 +133,24 @@ class Target:
         vector = np.asarray(_unconstrained(self.sites, self.data.priors, values))
         # A value outside the user's prior starts from the middle of that prior's support.
         return np.where(np.abs(vector) < np.where(self._units() == 1, 30, np.inf), vector, 0)
+
+    def arranged(self, law: Distribution) -> Distribution:
+        """The law with its components in the order that the priors favour, for priors that tell them apart."""
+        parts, log_weight = law._parts()
+
+        def reordered(order: np.ndarray) -> Distribution:
+            return law._with_parts([parts[k] for k in order], np.asarray(log_weight)[order])
+
+        def cost(order: np.ndarray) -> float:
+            return self.slope(self.start(reordered(order), np.inf))[0]
+
+        best = np.arange(len(parts))
+        for members in exchangeable(self.setup):
+            for pair in list(itertools.combinations(members, 2)) * (len(members) - 1):
+                swapped = best.copy()
+                swapped[list(pair)] = best[list(pair[::-1])]
+                best = min(best, swapped, key=cost)
+        return law if (np.diff(best) > 0).all() else reordered(best)
 
     def _units(self) -> np.ndarray:
         """The natural size of a step in each coordinate: 1, except for a location, which is not in logs."""

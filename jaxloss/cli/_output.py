@@ -49,6 +49,21 @@ def bootstrap_document(boot: jl.Bootstrap, level: float) -> dict[str, Any]:
     }
 
 
+def posterior_document(post: jl.Posterior, level: float) -> dict[str, Any]:
+    """Each interval is [low, high], and each end has the shape of its parameter."""
+    import numpy as np
+
+    return {
+        "chains": post.chains,
+        "draws": post._count,
+        "level": level,
+        "median": {key: np.median(values, axis=0) for key, values in post.params.items()},
+        "intervals": {key: post.interval(key, level) for key in post.params},
+        **{key: getattr(post, key) for key in ("rhat", "ess", "divergences", "notes")},
+        "warnings": post.warnings + post._too_few(level),
+    }
+
+
 def goodness_document(test: jl.GoodnessOfFit) -> dict[str, Any]:
     keys = ("statistic", "pvalue", "verdict", "known_parameter_pvalue", "replicates", "failed", "notes", "warnings")
     return {key: getattr(test, key) for key in keys}

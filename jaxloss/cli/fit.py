@@ -26,10 +26,12 @@ from jaxloss.cli._output import (
     bootstrap_document,
     claims_table,
     goodness_document,
+    posterior_document,
     print_json,
     print_tables,
     ranking_document,
 )
+from jaxloss.cli._report import Report, check_report, write_report
 from jaxloss.cli._saved import Save, check_save
 from jaxloss.cli._terminal import progress_bar
 
@@ -49,6 +51,25 @@ Models = Annotated[
     ),
 ]
 
+WithPosterior = Annotated[bool, typer.Option("--posterior", help="Sample the posterior, under the default priors.")]
+DrawsPerChain = Annotated[
+    int | None, typer.Option(metavar="N", help="Draws from each of four chains for --posterior. The default is 1000.")
+]
+
+
+def check_draws(draws: int | None, posterior: bool) -> None:
+    check_needed({"--draws": draws}, "--posterior", posterior)
+    if draws is not None:
+        from jaxloss.bayes.driver import MAX_DRAWS
+        from jaxloss.fitting.driver import check_whole
+
+        check_whole("--draws", draws, 1, MAX_DRAWS)
+
+
+def posteriors(fits: list[jl.Fit], draws: int | None, seed: int) -> list[jl.Posterior]:
+    with progress_bar("Sampling") as progress:
+        return [jl.posterior(each, draws=draws or 1000, seed=seed, progress=progress) for each in fits]
+
 
 def bootstraps(fits: list[jl.Fit], replicates: int | None, kind: BootstrapKind | None, seed: int) -> list[jl.Bootstrap]:
     """One for each fit, or none if no replicates were asked for."""
@@ -62,10 +83,14 @@ def bootstraps(fits: list[jl.Fit], replicates: int | None, kind: BootstrapKind |
 @with_claims_file
 def fit(
     source: ClaimsFile,
+    *,
+    context: typer.Context,
     models: Models = None,
     criterion: Annotated[Criterion, typer.Option(help="What to rank by.")] = Criterion.bic,
     bootstrap: Replicates = None,
     kind: Kind = None,
+    posterior: WithPosterior = False,
+    draws: DrawsPerChain = None,
     level: Level = None,
     goodness_of_fit: Annotated[
         bool, typer.Option("--goodness-of-fit", help="Test the best model against refitted simulations.")
@@ -74,9 +99,10 @@ def fit(
         int | None, typer.Option(metavar="N", help="Simulations for --goodness-of-fit. The default is 999.")
     ] = None,
     every_model: Annotated[
-        bool, typer.Option("--every-model", help="Bootstrap or test every model, not just the best.")
+        bool, typer.Option("--every-model", help="Bootstrap, sample or test every model, not just the best.")
     ] = False,
     save: Save = None,
+    report: Report = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -84,14 +110,17 @@ def fit(
 
     Give the amounts with --loss, with --paid, or with --lower and --upper.
     """
-    check_needed({"--bootstrap-kind": kind, "--level": level}, "--bootstrap", bootstrap is not None)
+    check_needed({"--bootstrap-kind": kind}, "--bootstrap", bootstrap is not None)
+    check_needed({"--level": level}, "--bootstrap or --posterior", posterior or bootstrap is not None)
+    check_draws(draws, posterior)
     check_needed({"--replicates": replicates}, "--goodness-of-fit", goodness_of_fit)
-    simulating = goodness_of_fit or bootstrap is not None
-    check_needed({"--every-model": every_model or None}, "--bootstrap or --goodness-of-fit", simulating)
+    simulating = goodness_of_fit or posterior or bootstrap is not None
+    check_needed({"--every-model": every_model or None}, "--bootstrap, --posterior or --goodness-of-fit", simulating)
     check_replicates("--bootstrap", bootstrap)
     check_replicates("--replicates", replicates)
     level = checked_level(level)
     check_save(save, source)
+    check_report(report, source, save)
     claims = source.read()
     enable_compile_cache()
     with progress_bar("Fitting") as progress:
@@ -100,6 +129,7 @@ def fit(
         jl.save(ranking.best, save)
     chosen = ranking.fits if every_model else [ranking.best]
     boots, tests = bootstraps(chosen, bootstrap, kind, seed), []
+    posts = posteriors(chosen, draws, seed) if posterior else []
     if goodness_of_fit:
         with progress_bar("Testing") as progress:
             tests = [jl.goodness_of_fit(each, replicates or 999, seed, progress=progress) for each in chosen]
@@ -107,9 +137,13 @@ def fit(
         document = ranking_document(claims, ranking)
         for entry, boot in zip(document["models"], boots, strict=False):
             entry["bootstrap"] = bootstrap_document(boot, level)
+        for entry, post in zip(document["models"], posts, strict=False):
+            entry["posterior"] = posterior_document(post, level)
         for entry, test in zip(document["models"], tests, strict=False):
             entry["goodness_of_fit"] = goodness_document(test)
         print_json(document)
     else:
         intervals = [table for boot in boots for table in boot._tables(level)]
+        intervals += [table for post in posts for table in post._tables(level)]
         print_tables(claims_table(claims), ranking, ranking.best, *intervals, *tests)
+    write_report(report, [ranking, *boots, *posts, *tests], source, context, level)

@@ -20,10 +20,19 @@ from jaxloss.cli._options import (
     checked_level,
     with_claims_file,
 )
-from jaxloss.cli._output import bootstrap_document, claims_table, print_json, print_tables, ranking_document
+from jaxloss.cli._output import (
+    bootstrap_document,
+    claims_table,
+    posterior_document,
+    print_json,
+    print_tables,
+    ranking_document,
+)
+from jaxloss.cli._report import Report, check_report, write_report
 from jaxloss.cli._saved import Save, check_save, saved_ranking
 from jaxloss.cli._terminal import progress_bar
-from jaxloss.cli.fit import Criterion, Models, bootstraps
+from jaxloss.cli.fit import Criterion, DrawsPerChain, Models, WithPosterior, bootstraps, check_draws, posteriors
+from jaxloss.errors import InputError
 
 # From light tails to heavy ones, and each quick to compile.
 _MODELS = ["exponential", "weibull", "lognormal", "loglogistic", "gpd", "pareto"]
@@ -45,14 +54,19 @@ Above = Annotated[
 @with_claims_file
 def price(
     source: ClaimsFile,
+    *,
+    context: typer.Context,
     layers: Layers = None,
     above: Above = None,
     models: Models = None,
     criterion: Annotated[Criterion, typer.Option(help="What to rank by.")] = Criterion.bic,
     bootstrap: Replicates = None,
     kind: Kind = None,
+    posterior: WithPosterior = False,
+    draws: DrawsPerChain = None,
     level: Level = None,
     save: Save = None,
+    report: Report = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -65,10 +79,15 @@ def price(
 
     # A mistyped layer should not cost the wait for the fits.
     parsed, threshold = as_layers(layers or []), None if above is None else as_amount("--above", above)
-    check_needed({"--bootstrap-kind": kind, "--level": level}, "--bootstrap", bootstrap is not None)
+    check_needed({"--bootstrap-kind": kind}, "--bootstrap", bootstrap is not None)
+    check_needed({"--level": level}, "--bootstrap or --posterior", posterior or bootstrap is not None)
+    check_draws(draws, posterior)
+    if posterior and bootstrap is not None:
+        raise InputError("Each price has one interval. Give --bootstrap or --posterior, not both.")
     check_replicates("--bootstrap", bootstrap)
     level = checked_level(level)
     check_save(save, source)
+    check_report(report, source, save)
     enable_compile_cache()
     ranking = saved_ranking(source)
     claims = source.read() if ranking is None else ranking.best.claims
@@ -78,14 +97,18 @@ def price(
     if save is not None:
         jl.save(ranking.best, save)
     boots = bootstraps(ranking.fits, bootstrap, kind, seed)
-    prices = jl.price(ranking, parsed, threshold, draws=boots, level=level)
+    posts = posteriors(ranking.fits, draws, seed) if posterior else []
+    prices = jl.price(ranking, parsed, threshold, draws=[*boots, *posts], level=level)
     if as_json:
         document = ranking_document(claims, ranking)
         for entry, boot in zip(document["models"], boots, strict=False):
             entry["bootstrap"] = bootstrap_document(boot, level)
+        for entry, post in zip(document["models"], posts, strict=False):
+            entry["posterior"] = posterior_document(post, level)
         print_json(document | _prices_document(prices))
     else:
         print_tables(claims_table(claims), prices)
+    write_report(report, [ranking, prices], source, context)
 
 
 def _prices_document(prices: jl.Prices) -> dict[str, Any]:
@@ -105,4 +128,6 @@ def _prices_document(prices: jl.Prices) -> dict[str, Any]:
         document["level"] = prices.level
         for index, entry in enumerate(layers):
             entry["intervals"] = {model: [end[index] for end in ends] for model, ends in prices.intervals.items()}
+            for key in ("predictive", "infinite_share") if prices.predictive else ():
+                entry[key] = {model: values[index] for model, values in getattr(prices, key).items()}
     return document

@@ -22,6 +22,11 @@ class Estimate(NamedTuple):
     rate: float = 0.0  # of convergence, which is the largest share of information that the gaps hide
 
 
+def in_units(columns: Columns, law: Normal) -> Normal:
+    """A law of the standardised columns, or a batch of them, on the modelled scale."""
+    return Normal(columns.centre + columns.spread * law.mean, law.cov * np.outer(columns.spread, columns.spread))
+
+
 def check_regular(law: Normal, columns: Columns, among: str = "") -> float:
     """Return the smallest eigenvalue of the correlations, or name the columns that make it zero."""
     spread = np.sqrt(np.diag(law.cov)).clip(1e-8)

@@ -54,7 +54,7 @@ def impute_columns(columns: Columns, method: str = "em") -> Imputation:
         estimate = _em.climb(table, Normal(np.zeros(width), np.eye(width)), columns)
     expected = whole.expect(estimate.law)
     filled, sd = columns.restore(expected.filled, expected.variance)
-    mean, cov = _in_units(columns, estimate.law)
+    mean, cov = _em.in_units(columns, estimate.law)
     return Imputation(
         mean=mean,
         cov=cov,
@@ -73,12 +73,8 @@ def impute_columns(columns: Columns, method: str = "em") -> Imputation:
     )
 
 
-def _in_units(columns: Columns, law: Normal) -> Normal:
-    return Normal(columns.centre + columns.spread * law.mean, law.cov * np.outer(columns.spread, columns.spread))
-
-
 def _trace_row(columns: Columns, law: Normal, expected: Expectation) -> dict[str, float]:
-    mean, cov = _in_units(columns, law)
+    mean, cov = _em.in_units(columns, law)
     filled = columns.restore(expected.filled, expected.variance)[0]
     as_if_observed = multivariate_normal(*law, allow_singular=True).logpdf(expected.filled).sum()
     return {

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,16 +11,19 @@ import numpy as np
 from jaxloss._tables import Displayable, Table, format_number
 from jaxloss.claims.wording import counted
 from jaxloss.errors import InputError
-from jaxloss.fitting.driver import check_whole
+from jaxloss.fitting.driver import announce, check_whole
 from jaxloss.imputation._columns import Columns
-from jaxloss.imputation._em import Estimate
-from jaxloss.imputation._normal import Gappy, posterior_laws
+from jaxloss.imputation._em import Estimate, in_units
+from jaxloss.imputation._normal import Gappy, Normal, posterior_laws
+from jaxloss.imputation._posterior import ImputationPosterior
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _CORRELATION_BETWEEN_DRAWS = 0.01
 _SLOWEST_RATE = 0.999
+_WIDEST_POSTERIOR_SPACING = 25
+_LEAST_EFFECTIVE = 300
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,15 +85,44 @@ class Imputation(Displayable):
         3
         """
         n, rng = check_whole("n", n, 1), np.random.default_rng(check_whole("seed", seed, 0))
+        columns, whole = self._columns, Gappy(self._columns.standard)
+        laws = itertools.islice(self._sampler(self._spacing, rng), n)
+        return [columns.completed(columns.restore(whole.draw(law, rng))[0]) for law in laws]
+
+    def posterior(self, draws: int = 1000, seed: int = 0) -> ImputationPosterior:
+        """The posterior of the mean, the covariance and the gaps, from the sampler behind `draws`.
+
+        >>> import jaxloss as jl
+        >>> jl.impute([[1, 2.1], [2, 3.9], [3, 6.2], [4, 7.8], [5, None]]).posterior(400).cov.shape
+        (400, 2, 2)
+        """
+        draws, seed = check_whole("draws", draws, 1), check_whole("seed", seed, 0)
+        spacing = min(self._spacing, _WIDEST_POSTERIOR_SPACING)
+        sampler, warmup = self._sampler(spacing, np.random.default_rng(seed)), self._spacing // spacing
+        laws = list(itertools.islice(sampler, warmup, warmup + draws))
+        correlation, doubts = self._rate**spacing, []
+        if (effective := draws * (1 - correlation) / (1 + correlation)) < _LEAST_EFFECTIVE:
+            doubts.append(
+                f"These draws are worth only about {effective:.0f} independent ones, so the ends of intervals are "
+                "rough. Take more draws, or leave out the columns with the most gaps."
+            )
+        announce(doubts, "impute")
+        mean, cov = in_units(self._columns, Normal(*map(np.array, zip(*laws, strict=True))))
+        return ImputationPosterior(self, mean, cov, [*self.warnings, *doubts], laws, seed)
+
+    @property
+    def _rate(self) -> float:
+        # The sampler forgets its past at about the rate at which EM converges.
+        return min(max(self._estimate.rate, 0.5), _SLOWEST_RATE)
+
+    @property
+    def _spacing(self) -> int:
+        return math.ceil(math.log(_CORRELATION_BETWEEN_DRAWS) / math.log(self._rate))
+
+    def _sampler(self, spacing: int, rng: np.random.Generator) -> Iterator[Normal]:
         if self.method == "regression":
             raise InputError("The regression baseline gives one fill for each gap. Use the default method for draws.")
-        columns, estimate = self._columns, self._estimate
-        # The sampler forgets its past at about the rate at which EM converges.
-        rate = min(max(estimate.rate, 0.5), _SLOWEST_RATE)
-        spacing = math.ceil(math.log(_CORRELATION_BETWEEN_DRAWS) / math.log(rate))
-        whole = Gappy(columns.standard)
-        laws = posterior_laws(Gappy(columns.standard[whole.seen.any(1)]), estimate.law, spacing, rng)
-        return [columns.completed(columns.restore(whole.draw(law, rng))[0]) for law in itertools.islice(laws, n)]
+        return posterior_laws(Gappy(self._columns.standard[~self.missing.all(1)]), self._estimate.law, spacing, rng)
 
     def _tables(self) -> list[Table]:
         gaps, spreads = self.missing.sum(0), np.sqrt(np.diag(self.cov))

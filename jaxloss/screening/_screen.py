@@ -7,12 +7,12 @@ import numpy as np
 
 from jaxloss.claims import Claims
 from jaxloss.claims.wording import counted, quoted
+from jaxloss.draws import Draws
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit
 from jaxloss.fitting.driver import check_whole
 from jaxloss.fitting.labels import cells_by_claim
 from jaxloss.likelihood.pointwise import window_start
-from jaxloss.likelihood.responsibilities import responsibilities
 from jaxloss.screening._crowding import crowding, term_classes
 from jaxloss.screening._result import Screening
 
@@ -20,11 +20,11 @@ NO_GROUP = "(no group)"
 _MOST_CLAIMS = 20_000_000
 
 
-def screen(fit: Fit, groups: Any, *, level: float = 0.05, shuffles: int = 999, seed: int = 0) -> Screening:
+def screen(fit: Fit | Draws, groups: Any, *, level: float = 0.05, shuffles: int = 999, seed: int = 0) -> Screening:
     """Rank groups of claims by how far they crowd into one component of a fitted mixture.
 
     Args:
-        fit: A fitted mixture or splice.
+        fit: A fitted mixture or splice, or its posterior, over which the responsibilities are then averaged.
         groups: The group, such as the provider, of each row that the claims were made from.
         level: If groups do not matter, the chance that any of them is flagged.
         shuffles: How many times claims are shuffled between groups. The smallest p-value is 1 / (shuffles + 1).
@@ -35,6 +35,7 @@ def screen(fit: Fit, groups: Any, *, level: float = 0.05, shuffles: int = 999, s
     >>> screen(jl.fit(bills["amount"], "lognormal:3"), bills["provider"]).flagged
     ['A']
     """
+    source, fit = fit, fit.fit if isinstance(fit, Draws) else fit
     if not isinstance(fit, Fit):
         raise InputError(f'screen takes a fit, such as fit(claims, "lognormal:3"), not {type(fit).__name__}.')
     shuffles, seed = check_whole("shuffles", shuffles, 1), check_whole("seed", seed, 0)
@@ -46,12 +47,16 @@ def screen(fit: Fit, groups: Any, *, level: float = 0.05, shuffles: int = 999, s
             f'Screening needs two components or more, unlike {fit.model}. Fit a model such as "lognormal:2".'
         )
     names, group = index_groups(claims, groups)
-    shares = responsibilities(law, claims)
-    prior = responsibilities(law, claims._replace(lower=window_start(claims), upper=claims.upper_truncation))
+    judge = source.mean_responsibilities if isinstance(source, Draws) else source.responsibilities
+    shares, prior = judge(claims), judge(claims._replace(lower=window_start(claims), upper=claims.upper_truncation))
     terms = term_classes(law, claims)
     each = np.repeat(np.arange(len(claims)), claims.weight.astype(int))
     found = crowding(shares[each], prior[each], group[each], terms[each], level, shuffles, seed)
-    return Screening(fit, shares, float(level), _notes(fit, names, group, terms), names, group, found)
+    notes = _notes(fit, names, group, terms)
+    if isinstance(source, Draws):
+        notes.append(f"Responsibilities are averaged over the {source._method}.")
+        notes += [f"Warning: {warning}" for warning in source.warnings]
+    return Screening(fit, shares, float(level), notes, names, group, found)
 
 
 def index_groups(claims: Claims, groups: Any) -> tuple[list[Any], np.ndarray]:
