@@ -168,7 +168,11 @@ JOBS |= {
     "bootstrap": Job(
         "1,000 converged refits of that model",
         injury_jobs.data,
-        {"jaxloss": injury_jobs.refits_jaxloss, "mixtools": injury_jobs.refits_mixtools, "mclust": injury_jobs.refits_mclust},
+        {
+            "jaxloss": injury_jobs.refits_jaxloss,
+            "mixtools": injury_jobs.refits_mixtools,
+            "mclust": injury_jobs.refits_mclust,
+        },
         "median of 100 x the narrowest sigma",
     ),
     "start-up": Job(

@@ -1,5 +1,6 @@
 """The table of results, and the page around it."""
 
+import math
 import os
 import platform
 import shutil
@@ -8,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 HEADER = """\
-| Job | Tool | First call (s) | Warm (s) | Warm time over jaxloss's | Reached | Peak memory (MB) |
+| Job | Tool | First call (s) | Warm (s) | Warm ratio | Reached | Peak memory (MB) |
 |---|---|--:|--:|--:|--:|--:|"""
 
 PAGE = """\
@@ -21,12 +22,16 @@ pip install -e ".[benchmarks]"
 python -m benchmarks --write
 ```
 
-The R peers also need `Rscript` and their packages. The Erlang jobs read `secura.csv` and `danish_2167.csv` from the
-folder that `JAXLOSS_DATA_DIR` names. What is missing is listed as skipped.
+The R peers also need `Rscript` and their packages. The Erlang and start-up jobs read `secura.csv` and
+`danish_2167.csv` from the folder that `JAXLOSS_DATA_DIR` names. What is missing is listed as skipped.
 
 ## Results
 
-A ratio above 1 means that jaxloss is faster once it has compiled. A higher log-likelihood is better, and a lower BIC.
+The ratio is a row's warm time over that of the job's first row, so a peer above 1 is slower than jaxloss once jaxloss
+has compiled. On a first call, compiling makes jaxloss the slower in most small jobs. A higher log-likelihood is
+better, and a lower BIC.
+
+GPU speed is unmeasured. The commands above measure it on a machine that has one: see [devices](devices.md).
 
 {table}
 
@@ -39,6 +44,11 @@ A ratio above 1 means that jaxloss is faster once it has compiled. A higher log-
 - lifelines has no gamma fitter. fitdistrplus has no per-claim truncation, so it runs only the jobs without deductibles.
 - scikit-learn fits a `GaussianMixture` with its default settings to the log amounts.
 - Verbelen's search tries spread factors 1 to 10 from ten shapes; the code is in `benchmarks/plain_erlang.py`.
+- On the injury claims jaxloss searches from about a hundred starts, and mixtools and mclust climb from one.
+- Refits start at the best fit. mixtools stops at a gain of 1e-8 and mclust at the like relative one; each runs once.
+- Posterior jobs run once, with compiling. The plain model is one chain of default NUTS with a term for each claim.
+- In the start-up job, the first call has an empty cache folder and the warm ones have what it left there.
+- Working memory is the peak that Python and NumPy allocate during the bootstrap, less its results.
 
 ## Machine
 
@@ -47,21 +57,23 @@ A ratio above 1 means that jaxloss is faster once it has compiled. A higher log-
 {versions}.
 """
 
-_PACKAGES = ("jaxloss", "jax", "numpy", "scipy", "surpyval", "lifelines", "scikit-learn")
+_PACKAGES = ("jaxloss", "jax", "numpyro", "numpy", "scipy", "surpyval", "lifelines", "scikit-learn")
 _R_VERSIONS = """
 cat(paste("R", getRversion()))
-for (name in intersect("fitdistrplus", rownames(installed.packages()))) cat(",", name, format(packageVersion(name)))
+for (name in intersect(c("fitdistrplus", "mixtools", "mclust"), rownames(installed.packages())))
+    cat(",", name, format(packageVersion(name)))
 """
 
 
 def rows(job, outcomes, truth=None):
     """One line of the table for each tool, and one for the true law's score if that is known."""
-    ours, lines = outcomes["jaxloss"].get("warm"), []
+    ours, lines = next(iter(outcomes.values())).get("warm"), []
     for tool, outcome in outcomes.items():
         if "warm" in outcome:
             seconds = [f"{outcome[key]:#.3g}".rstrip(".") for key in ("first", "warm")]
             ratio = f"{outcome['warm'] / ours:.2f}" if ours else ""
-            cells = [*seconds, ratio, f"{job.score} {outcome['reached']:,.2f}", f"{outcome['peak_mb']:,.0f}"]
+            reached = "" if math.isnan(outcome["reached"]) else f"{job.score} {outcome['reached']:,.2f}"
+            cells = [*seconds, ratio, reached, f"{outcome['peak_mb']:,.0f}"]
         else:
             [(state, reason)] = outcome.items()
             cells = ["", "", "", f"{state}: {reason}".replace("|", "/"), ""]

@@ -58,6 +58,11 @@ def _source_digest() -> bytes:
     return digest.digest()
 
 
+def _signature(leaf: Any) -> Any:
+    """What a trace depends on, several times quicker to find than `jax.typeof`."""
+    return (leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)) if hasattr(leaf, "dtype") else type(leaf)
+
+
 class Program:
     """A function compiled in float64 for each value of its first argument and each shape of the others.
 
@@ -73,7 +78,7 @@ class Program:
     def __call__(self, static: Hashable, *arguments: Any) -> Any:
         with float64():
             leaves, structure = jax.tree.flatten(arguments)
-            key = (static, structure, tuple(map(jax.typeof, leaves)))
+            key = (static, structure, tuple(map(_signature, leaves)))
             if key not in self._compiled:
                 with self._locks[key]:
                     if key not in self._compiled:

@@ -1,0 +1,111 @@
+"""Jobs with no outside peer: start-up, growth with rows and replicates, and the cost of one E-step."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+
+import numpy as np
+
+from benchmarks.harness import Timing, four_lognormals, measure, policy_terms
+
+_STEP_ROWS, _STEP_COMPONENTS, _STEP_PASSES = 100_000, 4, 20
+
+
+def _process(*arguments):
+    """Whole processes, the first with an empty cache folder and the later ones with what it left there."""
+    import resource
+
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"JAXLOSS_CACHE_DIR": folder, "JAX_ENABLE_COMPILATION_CACHE": "true"}
+        command = [sys.executable, *map(str, arguments)]
+        timing = measure(
+            lambda: subprocess.run(command, env=environment, capture_output=True, check=True), lambda _: np.nan
+        )
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Timing(timing.first, timing.warm, np.nan, peak)
+
+
+def import_jax(_):
+    return _process("-c", "import jax, pandas; jax.numpy.ones(1)")
+
+
+def show_help(_):
+    return _process("-m", "jaxloss", "--help")
+
+
+def rank_every_family(path):
+    return _process("-m", "jaxloss", "fit", path, "--loss", "loss", "--deductible", 1)
+
+
+def many_claims(n, size):
+    import jaxloss as jl
+
+    rng = np.random.default_rng(0)
+    n = round(n * size)
+    deductible, limit = policy_terms(n, rng)
+    loss, unreported = np.zeros(n), np.arange(n)
+    while len(unreported):
+        loss[unreported] = four_lognormals(len(unreported), rng)
+        unreported = unreported[loss[unreported] < deductible[unreported]]
+    return measure(
+        lambda: jl.fit(jl.Claims(loss, deductible, limit=limit), "lognormal:4"), lambda fit: fit.loglik / n, 2
+    )
+
+
+def many_replicates(replicates, amount, size):
+    """Reaches the peak of what Python and NumPy allocate during the bootstrap, less its results."""
+    import jaxloss as jl
+
+    fit = jl.fit(amount, "lognormal:3")
+    count = max(round(replicates * size / 1000), 10)
+
+    def working_memory(_):
+        tracemalloc.start()
+        boot = jl.bootstrap(fit, count)
+        return (tracemalloc.get_traced_memory()[1] - sum(value.nbytes for value in boot.params.values())) / 2**20
+
+    return measure(lambda: jl.bootstrap(fit, count), working_memory, 1)
+
+
+def _per_claim_and_component(call):
+    timing = measure(call, lambda _: np.nan)
+    nanoseconds = 1e9 * timing.warm / (_STEP_ROWS * _STEP_COMPONENTS * _STEP_PASSES)
+    return Timing(timing.first, timing.warm, nanoseconds, timing.peak_mb)
+
+
+def e_step(_):
+    """On one thread. The pass also gives the gradient and the whole Hessian."""
+    import jaxloss as jl
+    from jaxloss.fitting.sample import Sample
+    from jaxloss.fitting.setup import Setup
+    from jaxloss.fitting.starts import random_starts
+    from jaxloss.solvers.ascent import Options
+
+    rng = np.random.default_rng(0)
+    setup = Setup(jl.Mixture([jl.LogNormal()] * _STEP_COMPONENTS), Sample(jl.Claims(four_lognormals(_STEP_ROWS, rng))))
+    rows, runner = setup.rows(local=True), setup.runner
+    problems = setup.problems(random_starts(setup, rng, _STEP_PASSES), rows)
+    settings, state = setup.settings(Options(em_steps=1)), runner.solver.init(problems)
+    return _per_claim_and_component(lambda: runner.step(rows, settings, problems, state))
+
+
+def bare_functions(_):
+    """One exponential for each claim and component and one logarithm for each claim, on rows that stay in the cache."""
+    import jax
+    import jax.numpy as jnp
+
+    from jaxloss._programs import Program
+
+    chunk = 400
+
+    def loop(_, exponents, masses):
+        def step(index, totals):
+            return totals[0] + jnp.exp(exponents - 1e-9 * index), totals[1] + jnp.log(masses + 1e-9 * index)
+
+        return jax.lax.fori_loop(0, _STEP_PASSES * _STEP_ROWS // chunk, step, (exponents, masses))
+
+    program, rng = Program(loop), np.random.default_rng(0)
+    arguments = -5 * rng.random((_STEP_COMPONENTS, chunk)), 1 + rng.random(chunk)
+    return _per_claim_and_component(lambda: jax.block_until_ready(program(None, *arguments)))

@@ -1,0 +1,54 @@
+"""The job that tests/test_devices.py runs on one device, on four, and in two processes. Prints its results as JSON."""
+
+import json
+import os
+import sys
+
+import numpy as np
+
+import jaxloss as jl
+from jaxloss.cli._cache import enable_compile_cache
+
+
+def listing(n):
+    rng = np.random.default_rng(0)
+    loss = np.exp(np.where(rng.random(n) < 0.7, rng.normal(7, 0.5, n), rng.normal(9, 0.7, n)))
+    deductible = rng.choice([0, 250, 500], n)
+    return jl.Claims(loss, deductible, limit=rng.choice([2e4, 5e4], n), below_deductible="drop")
+
+
+def results(process=0, processes=1):
+    large = listing(30_000)
+    share = large._take(np.array_split(np.arange(len(large)), processes)[process])
+    fit = jl.fit(jl.devices.pool(share), "lognormal:2")
+    boot = jl.bootstrap(jl.fit(listing(400), "lognormal:2"), 23, seed=5)
+    return {
+        "devices": len(jl.devices.available().entries),
+        "n": fit.claims.n,
+        "fit": np.r_[fit.loglik, *fit.params.values()].tolist(),
+        "stderr": np.r_[*fit.stderr.values()].tolist(),
+        "bootstrap": np.c_[*boot.params.values()].tolist(),
+    }
+
+
+def main(task, coordinator=None, process="0"):
+    enable_compile_cache()
+    if coordinator:
+        jl.devices.connect(coordinator, 2, int(process), timeout=30)
+    if task == "results":
+        print(json.dumps(results(int(process), 2 if coordinator else 1)))
+    elif task == "unpooled":
+        try:
+            jl.fit([100, 200, 300 + int(process)], "exponential")
+        except jl.InputError as error:
+            print(error)
+    elif task == "die":
+        claims = jl.devices.pool([100.0 + int(process), 200.0])
+        if process == sys.argv[4]:
+            os._exit(9)
+        jl.fit(claims, "exponential")
+        print("finished")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:4])

@@ -1,0 +1,162 @@
+"""Several devices and several processes. All traffic is on 127.0.0.1."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import jax
+import numpy as np
+import pytest
+
+import jaxloss as jl
+from jaxloss import _devices, _programs
+from jaxloss.likelihood import rows as rows_module
+
+from . import devices_job
+
+JOB = Path(devices_job.__file__)
+PATIENCE = 400
+
+
+@pytest.fixture
+def start():
+    started = []
+
+    def process(*arguments, devices=1):
+        environment = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices), "JAX_PLATFORMS": "cpu"}
+        environment = {name: value for name, value in environment.items() if not name.lower().endswith("_proxy")}
+        command = [sys.executable, JOB, *map(str, arguments)]
+        started.append(
+            subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+        )
+        return started[-1]
+
+    yield process
+    for each in started:
+        each.kill()
+        each.communicate()
+
+
+@pytest.fixture
+def coordinator():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
+@pytest.fixture(scope="module")
+def on_one_device():
+    return devices_job.results()
+
+
+def assert_agrees(process, expected, devices):
+    output, errors = process.communicate(timeout=PATIENCE)
+    assert process.returncode == 0, errors
+    found = json.loads(output.splitlines()[-1])
+    assert (found["devices"], found["n"]) == (devices, expected["n"])
+    for key in ("fit", "stderr", "bootstrap"):
+        np.testing.assert_allclose(found[key], expected[key], rtol=1e-8, err_msg=key)
+
+
+@pytest.mark.slow
+def test_four_devices_agree_with_one(start, on_one_device):
+    assert_agrees(start("results", devices=4), on_one_device, 4)
+
+
+@pytest.mark.slow
+def test_two_processes_agree_with_one(start, coordinator, on_one_device):
+    for process in [start("results", coordinator, index) for index in range(2)]:
+        assert_agrees(process, on_one_device, 2)
+
+
+def test_processes_with_different_claims_are_refused(start, coordinator):
+    for process in [start("unpooled", coordinator, index) for index in range(2)]:
+        assert "hold different claims" in process.communicate(timeout=PATIENCE)[0]
+
+
+@pytest.mark.parametrize("dying", [0, 1])
+def test_the_survivor_ends_with_an_error(start, coordinator, dying):
+    processes = [start("die", coordinator, index, dying) for index in range(2)]
+    output, errors = processes[1 - dying].communicate(timeout=PATIENCE)
+    assert processes[dying].wait(PATIENCE) == 9
+    assert processes[1 - dying].returncode != 0
+    assert errors
+    assert "finished" not in output
+
+
+def test_an_absent_gpu_is_a_clear_error():
+    if jax.default_backend() != "cpu":
+        pytest.skip("this machine has an accelerator")
+    with pytest.raises(jl.InputError, match=r"No GPU was found.*cuda extra"):
+        jl.devices.use("gpu")
+
+
+def card(gigabytes):
+    return SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": gigabytes * 2**30})
+
+
+def test_sizes_follow_the_kind_and_memory_of_the_device():
+    cpu, small, large = (_devices.sizing(device) for device in (SimpleNamespace(platform="cpu"), card(4), card(80)))
+    assert cpu.lanes < small.lanes < large.lanes
+    assert cpu.chunk < small.chunk < large.chunk
+    assert _devices.lanes_for(1, 1000, large) == 1
+    assert _devices.lanes_for(3000, 1000, large) == 4096
+    assert _devices.lanes_for(3000, 2**28, small) * 2**28 <= 2**30
+
+
+def test_an_accelerators_chunks_give_the_same_fit(monkeypatch):
+    claims = devices_job.listing(30_000)
+    expected = jl.fit(claims, "lognormal")
+    monkeypatch.setattr(rows_module, "sizing", lambda: _devices.sizing(card(4)))
+    assert jl.fit(claims, "lognormal").params == pytest.approx(expected.params, rel=1e-8)
+
+
+def test_dealing_chunks_to_devices_keeps_every_count():
+    rows = jl.fit(devices_job.listing(2000), "lognormal")._setup().rows()
+    rows = jax.device_get(rows)
+    dealt = rows_module.dealt(rows, 4)
+    for before, after, used, each in zip(rows[:2], dealt[:2], rows.used, dealt.used, strict=True):
+        shares = after.count.reshape(4, -1, after.count.shape[1])[:, :each]
+        assert np.abs(shares).sum() == np.abs(before.count[:used]).sum()
+
+
+@pytest.fixture
+def cuda_modules(monkeypatch):
+    """Lower for CUDA every program that is called, as if the CPU were an accelerator. Returns their text by name."""
+    modules, call = {}, _programs.Program.__call__
+
+    def lowering(program, static, *arguments):
+        name = f"{program.function.__module__}.{program.function.__name__}"
+        if name not in modules:
+            leaves, structure = jax.tree.flatten(arguments)
+
+            def flat(*leaves):
+                return jax.tree.leaves(program.function(static, *jax.tree.unflatten(structure, leaves)))
+
+            with jax.enable_x64(True):
+                modules[name] = jax.export.export(jax.jit(flat), platforms=["cuda"])(*leaves).mlir_module()
+        return call(program, static, *arguments)
+
+    monkeypatch.setattr(_programs.Program, "__call__", lowering)
+    monkeypatch.setattr(_devices, "mesh", lambda: jax.sharding.Mesh(np.array(jax.devices()[:1]), (_devices.AXIS,)))
+    return modules
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxloss.FitWarning")
+@pytest.mark.parametrize("model", ["gamma", "lognormal:2", "erlang:2/gpd@8000"])
+def test_every_hot_program_lowers_for_cuda_without_a_callback(cuda_modules, model):
+    fit = jl.fit(devices_job.listing(300), model)
+    jl.bootstrap(fit, 4)
+    jl.goodness_of_fit(fit, 4)
+    if model == "gamma":
+        jl.posterior(fit, draws=10, chains=1).to_arviz()
+        jl.impute([[1, 2], [2, np.nan], [3, 5], [4, 4.5], [np.nan, 7]])
+        assert "jaxloss.bayes.nuts._segment" in cuda_modules
+    assert "stablehlo.while" in cuda_modules["jaxloss.solvers.lanes._on_mesh"]
+    assert {"jaxloss.resampling.simulation._losses", "jaxloss.resampling.statistics._log_odds"} <= cuda_modules.keys()
+    assert not [name for name, text in cuda_modules.items() if "callback" in text.split("#loc")[0] or "lapack" in text]
