@@ -113,7 +113,7 @@ def test_real_claims_sample_cleanly_with_the_defaults(shared, file, terms, model
     assert is_clean(post)
     if model == "erlang:2":
         assert (post.params["shape"] == post.fit.params["shape"]).all()
-        assert "held" in " ".join(post.notes)
+        assert "Held" in " ".join(post.notes)
 
 
 @pytest.mark.parametrize(
