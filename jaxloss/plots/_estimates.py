@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from jaxloss._tables import format_number, printable
 from jaxloss.errors import InputError
+from jaxloss.fitting.profiles import check_level
 from jaxloss.fitting.uncertainty import flatten
 from jaxloss.plots._style import AS_TYPED, GREY, INK, PALE, axes, colour, finish, line, percent, plain, set_axis
 from jaxloss.plots._view import finite, one_fit
@@ -22,12 +23,12 @@ def trace(fit: Any, ax: Axes | None = None, *, parameter: str = "loglik") -> Axe
     """The log-likelihood at each EM iteration of a fit with `method="textbook"`, or a parameter such as "sigma".
 
     >>> import jaxloss as jl
-    >>> trace(jl.fit([100, 200, 600], "exponential", method="textbook")).get_xlabel()
+    >>> trace(jl.fit([100, 200, 600], "exponential", start={"scale": 100}, method="textbook")).get_xlabel()
     'Iteration'
     """
     fit = one_fit(fit)
     if (path := fit.trace) is None:
-        raise InputError('This fit kept no trace. Fit again with method="textbook".')
+        raise InputError('This fit kept no trace. Fit again with method="textbook" and a start.')
     if not (columns := [name for name in path if parameter in (name, str(name).partition("[")[0])]):
         raise InputError(f"The trace has no {parameter!r:.60}. Choose from {', '.join(path)}.")
     ax = axes(ax)
@@ -59,7 +60,7 @@ def likelihood(
         parameter = free[0]
     if not isinstance(parameter, str):
         raise InputError(f"parameter must be a name, not a {type(parameter).__name__}. Give axes as ax=.")
-    low, high = fit.profile_interval(parameter, level)
+    level = check_level(level)
     curve, drop = fit.profile(parameter, values).sort_index(), NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
     x, y, estimate = curve.index.to_numpy(), curve.to_numpy(), flatten(fit.params)[parameter]
     if values is None:
@@ -67,16 +68,18 @@ def likelihood(
         x, y = x[near], y[near]
     ax = axes(ax)
     ax.plot(x, y, **line(0))
-    ends = f"{percent(level)} interval: {format_number(low, 4)} to {format_number(high, 4)}"
-    ax.axvspan(*np.clip([low, high], x[0], x[-1]), color=PALE, alpha=0.6, linewidth=0, label=ends)
-    ax.axhline(fit.loglik - drop, color=GREY, linestyle=":", linewidth=1)
+    if fit.converged:
+        low, high = fit.profile_interval(parameter, level)
+        ends = f"{percent(level)} interval: {format_number(low, 4)} to {format_number(high, 4)}"
+        ax.axvspan(*np.clip([low, high], x[0], x[-1]), color=PALE, alpha=0.6, linewidth=0, label=ends)
+        ax.axhline(fit.loglik - drop, color=GREY, linestyle=":", linewidth=1)
     found = "estimate" if fit.converged else "where the search stopped"
     ax.plot([estimate], [fit.loglik], "o", color=INK, markersize=5, label=f"{found}: {format_number(estimate, 4)}")
     set_axis(ax, "x", parameter, plain, log=x[-1] > 50 * x[0] > 0)
     set_axis(ax, "y", "Log-likelihood", plain)
     if values is None:
         ax.set_ylim(fit.loglik - 3 * drop, max(fit.loglik, *finite(y)) + 0.2 * drop)
-    notes = ["The fit is not a regular maximum, so the interval is only a guide."] * (not fit.converged)
+    notes = [] if fit.converged else ["No regular maximum, so no interval.", "A sharp fall may be the search's edge."]
     return finish(ax, f"Likelihood of {fit.model}", notes, "lower center")
 
 

@@ -13,8 +13,8 @@ from jaxloss.errors import InputError
 from jaxloss.fitting import Fit
 from jaxloss.fitting.driver import check_whole
 from jaxloss.likelihood.responsibilities import responsibilities as shares_of
-from jaxloss.plots._style import AS_TYPED, GREY, INK, PALE, axes, colour, finish, line, percent, set_axis
-from jaxloss.plots._view import GRID, View, as_fits, finite, one_fit, spaced, view_of
+from jaxloss.plots._style import AS_TYPED, GREY, INK, PALE, axes, colour, finish, line, money, percent, plain, set_axis
+from jaxloss.plots._view import GRID, View, as_fits, finite, one_fit, spaced, thinned, view_of
 from jaxloss.screening import Screening
 from jaxloss.tails._survival import estimate_curve
 
@@ -54,7 +54,11 @@ def density(
         else:
             ax.plot(x, y, label=name, **line(index))
     set_axis(ax, "x", "Loss", log=log)
-    set_axis(ax, "y", "Density of the log loss" if log else "Density", lambda value, _: f"{value:.3g}")
+    if log:
+        set_axis(ax, "y", "Density of the log loss", plain)
+    else:
+        unit = 10 ** np.floor(-np.log10(heights.max()))
+        set_axis(ax, "y", f"Share of losses per {money(unit)}", lambda value, _: percent(value * unit))
     ax.set_ylim(0, 1.06 * min(peak, 2.5 * heights.max()))  # a collapsed component must not flatten the bars
     outside = {f"up to {amount_text(edges[0])}": 1 - beyond[0], f"beyond {amount_text(edges[-1])}": beyond[-1]}
     hidden = [f"{percent(float(f'{share:.2g}'))} of losses {where}" for where, share in outside.items() if share > 1e-9]
@@ -127,7 +131,7 @@ def responsibilities(fit: Any, ax: Axes | None = None, *, log: bool | None = Non
     strips = strips if claims.exact.any() else {}
     for row, (name, members) in enumerate(strips.items()):
         amounts = np.unique(claims.lower[members & ((claims.lower > 0) | (not log))])
-        amounts, y = np.r_[amounts[: -1 : 1 + len(amounts) // GRID], amounts[-1:]], -0.16 * (row + 1)
+        amounts, y = amounts[thinned(np.linspace(1, 0, len(amounts)))], -0.16 * (row + 1)
         ax.plot(amounts, np.full(len(amounts), y), "|", color=INK, alpha=0.45, markersize=7, markeredgewidth=0.7)
         ax.text(0.01, y + 0.045, name, transform=ax.get_yaxis_transform(), size=8, color=GREY, **AS_TYPED)
     set_axis(ax, "x", "Loss", log=log)

@@ -65,10 +65,10 @@ class _RoundLogTicks(ticker.Locator):
 
     def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
         span = np.log10(vmax / vmin)
-        if span < 0.9:
+        if span < 1.1:
             return [tick for tick in ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(vmin, vmax) if tick > 0]
         multiples = (1, 2, 5) if span < 2.4 else (1, 3) if span < 3.7 else (1,)
-        return ticker.LogLocator(subs=multiples, numticks=9).tick_values(vmin, vmax)
+        return ticker.LogLocator(subs=multiples, numticks=8).tick_values(vmin, vmax)
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -109,7 +109,7 @@ def finish(ax: Axes, title: str, notes: Sequence[str] = (), legend: Any = "best"
     ax.set_axisbelow(True)
     if ax.get_legend_handles_labels()[0]:
         for text in ax.legend(loc=legend, fontsize=8.5, edgecolor="none", framealpha=0.85).get_texts():
-            text.set(text=printable(text.get_text()), **AS_TYPED)
+            text.set(text=textwrap.fill(printable(text.get_text()), 44), **AS_TYPED)
     return ax
 
 

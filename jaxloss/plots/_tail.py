@@ -59,8 +59,9 @@ def mean_excess(fits: Any, ax: Axes | None = None, *, above: float | None = None
         ax.plot(grid, values, label=_marked(name, values), **line(index))
         peak = max(peak, finite(values).max(initial=0))
     set_axis(ax, "x", "Threshold", log=log)
-    set_axis(ax, "y", "Mean excess")
-    ax.set_ylim(0, 1.08 * min(peak, 3 * most.max()))
+    wide = log and most.max() > 15 * least.min() > 0
+    set_axis(ax, "y", "Mean excess", log=wide)
+    ax.set_ylim(*(least.min() / 2, 1.3 * min(peak, 10 * most.max())) if wide else (0, 1.08 * min(peak, 3 * most.max())))
     capped = [f"Losses are capped at {amount_text(cap)}, where the claims end."] * bool(view.upper[-1] == np.inf)
     return finish(ax, "Mean excess", view.notes() + capped)
 
@@ -100,7 +101,7 @@ def hill(claims: Any, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
     set_axis(ax, "y", "Tail index (1 / Pareto shape)", plain)
     # The estimate soars once the smallest claims are used, and would hide the stretch that matters.
     in_tail = k <= max(k[-1] / 2, k[1])
-    ax.set_ylim(0, max(1.15 * index[in_tail].max(), 1.6 * np.median(index[in_tail])))
+    ax.set_ylim(0, max(1.15 * index[in_tail].max(), 2 * np.median(index[in_tail])))
     return finish(ax, "Hill plot")
 
 
@@ -146,10 +147,10 @@ def premium(
         ax.plot(x, np.where(values > 0, values, np.nan), label=_marked(name, values), **line(index))
     drawn = finite(np.concatenate([known, *prices.values()]))
     set_axis(ax, "x", "Retention", log=x[-1] > 20 * x[0] > 0)
-    set_axis(ax, "y", "Expected payment per claim", log=bool((drawn > 0).any()))
-    if (drawn > 0).any():  # a light tail's price falls without end
-        bottom = finite(known).min() / 30 if np.isfinite(known).any() else drawn.max() / 1e5
-        ax.set_ylim(max(drawn[drawn > 0].min() / 1.3, bottom), 1.3 * drawn.max())
+    set_axis(ax, "y", "Payment per claim", log=bool((drawn > 0).any()))
+    if (drawn > 0).any():  # one far-off model must not squeeze the rest
+        seen = finite(known) if np.isfinite(known).any() else drawn.max() * np.array([1e-4, 1])
+        ax.set_ylim(max(drawn[drawn > 0].min() / 1.3, seen.min() / 10), min(1.3 * drawn.max(), 100 * seen.max()))
     cover = "Unlimited cover" if limit == math.inf else f"A layer of {money(limit)}"
     note = f"{cover}, per claim{f' above {amount_text(above)}' * bool(above)}."
     return finish(ax, "Premium against retention", [note], "lower left")
