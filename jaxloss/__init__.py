@@ -48,6 +48,7 @@ _NAMES_BY_MODULE = {
     "likelihood": ["loglik"],
     "likelihood.responsibilities": ["responsibilities"],
     "pricing": ["Prices", "price"],
+    "report": ["write_report"],
     "screening": ["Screening", "screen"],
 }
 
@@ -91,6 +92,7 @@ if TYPE_CHECKING:
     from jaxloss.likelihood import loglik
     from jaxloss.likelihood.responsibilities import responsibilities
     from jaxloss.pricing import Prices, price
+    from jaxloss.report import write_report
     from jaxloss.resampling import Bootstrap, ComponentTest, GoodnessOfFit, bootstrap, component_test, goodness_of_fit
     from jaxloss.screening import Screening, screen
 else:

@@ -7,6 +7,7 @@ import subprocess
 
 import pandas as pd
 import pytest
+from scipy import stats
 from typer.testing import CliRunner
 
 import jaxloss as jl
@@ -49,7 +50,11 @@ def test_the_quoted_command_makes_the_same_report(bills, tmp_path, parse, argume
     assert run(*arguments, bills, "--loss", "<script>", *models, "--report", path).exit_code == 0
     page = parse(first := path.read_text(encoding="utf-8"))
     assert heading in page.texts["h2"]
-    assert "lognormal ranks first" in page.texts["li"][0]
+    amounts = pd.read_csv(bills)["<script>"]
+    simple, richer = (law.logpdf(amounts, *law.fit(amounts, floc=0)).sum() for law in (stats.expon, stats.lognorm))
+    assert simple > richer - 1  # so the exponential wins by either criterion
+    assert "exponential ranks first" in page.texts["li"][0]
+    assert any(row[:3] == ["exponential", "1", f"{simple:.2f}"] for row in page.rows)
     assert ["version", f"jaxloss {jl.__version__}"] in page.rows
     assert ["seed", "3" if "--seed" in arguments else "0"] in page.rows
     assert ["SHA-256 of the input", hashlib.sha256(bills.read_bytes()).hexdigest()] in page.rows
