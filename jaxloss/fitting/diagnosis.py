@@ -78,7 +78,7 @@ def _collapse(setup: Setup, solved: Solved) -> str:
 def _on_plateau(setup: Setup, solved: Solved) -> bool:
     """Where the gain dies faster than exponentially, Newton's steps shrink as if at a maximum. Its curvature tells."""
     inner = coordinate_covariance(setup, solved)
-    reach = setup.region.reach + np.abs(solved.solution.point - setup.region.centre) / 2
+    reach = setup.region.reach_at(solved.solution.point)
     return inner is None or bool(
         (np.sqrt(np.diag(inner) * min(setup.sample.n, 1)) > _PLATEAU * reach[setup.free]).any()
     )

@@ -16,14 +16,11 @@ from jaxloss.likelihood.terms import UNLABELLED
 def cells_by_claim(claims: Claims, values: Any, name: str) -> np.ndarray:
     """From one cell for each row of the input, those of the rows that the claims kept."""
     cells = as_cells(values, name)
-    numbered = claims._row_numbers
-    rows = int(claims.row.max()) + 1 if numbered is None else len(numbered)
-    # Rows set aside after the last one kept leave no trace but a note.
-    at_least = numbered is None and bool(claims.notes)
-    if cells.ndim == 0 or len(cells) < rows or (len(cells) > rows and not at_least):
+    rows = claims._input_length or int(claims.row.max()) + 1
+    if cells.ndim == 0 or len(cells) != rows:
         raise InputError(
-            f"{name} has {counted(cells.size, 'value')}, but the claims were made from {'at least ' * at_least}"
-            f"{counted(rows, 'row')}. Give one for each row, including any that were dropped."
+            f"{name} has {counted(cells.size, 'value')}, but the claims were made from {counted(rows, 'row')}. "
+            "Give one for each row, including any that were dropped."
         )
     return cells[claims.row]
 

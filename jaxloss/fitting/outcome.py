@@ -28,7 +28,7 @@ def to_fit(found: Search, seed: int, notes: list[str]) -> Fit:
     optima = _optima(found)
     loglik = float(solved.solution.value)
     if not doubt and len(optima) > 1 and optima[1].loglik > loglik - 2:
-        notes.append(f"Another maximum is only {loglik - optima[1].loglik:.2f} lower in log-likelihood: see optima.")
+        notes.append(f"Another maximum is only {loglik - optima[1].loglik:.2f} lower in log-likelihood.")
     if found.collapses and found.flaw is not Flaw.COLLAPSED:
         notes.append(
             f"{found.collapses} of {found.tried} starts collapsed onto tied or very few claims and were set aside."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxloss.distributions import Distribution, Mixture
-from jaxloss.distributions.family import as_parameter
+from jaxloss.distributions.family import Kind, as_parameter
 from jaxloss.errors import InputError
 from jaxloss.fitting.search import POLISH
 from jaxloss.fitting.setup import Setup, Starts
@@ -80,9 +80,7 @@ class Profiler:
         point = np.where(np.arange(start.point.shape[1]) == self.index, coordinate, start.point)
         # Doubled scales rescue a start whose ceiling has fallen below a claim.
         for widening in (0, 1, 4):
-            is_scale = [
-                kind is not None and kind.name == "SCALE" for kind in self.setup.layout.vector(self.setup.layout.kinds)
-            ]
+            is_scale = self.setup.layout.vector(self.setup.layout.is_kind(Kind.SCALE))
             solved = self.setup.solve(start._replace(point=point + widening * (self.setup.free & is_scale)), _WALK)
             if solved.solution.value[0] > -np.inf:
                 self.solved[coordinate] = solved.starts
@@ -105,6 +103,18 @@ class Profiler:
         target = self.loglik - NormalDist().inv_cdf((1 + check_level(level)) / 2) ** 2 / 2
         return self._end(-1, target), self._end(1, target)
 
+    def _held_back(self, coordinate: float, loglik: float) -> bool:
+        """Whether the likelihood fell here only because another parameter ran into the edge of the search."""
+        if (start := self.solved.get(coordinate)) is None:
+            return False
+        region, point = self.setup.region, start.point[0]
+        is_numerical = ~self.setup.layout.vector(self.setup.layout.is_kind(Kind.TAIL_INDEX))
+        inward = ((point <= region.low) * 1.0 - (point >= region.high)) * (self.setup.free & is_numerical)
+        if not inward.any():
+            return False
+        moved = start._replace(point=start.point + inward * region.reach_at(point) / 10)
+        return bool(self.setup.solve(moved, _WALK._replace(max_steps=0)).solution.value[0] < loglik - 1e-3)
+
     def _end(self, direction: int, target: float) -> float:
         from scipy.optimize import brentq
 
@@ -114,7 +124,9 @@ class Profiler:
             outside = float(np.clip(inside + direction * self.stride * 1.3**count / 2, max(low, -1e300), high))
             if outside == inside or (self.link == "logit" and abs(outside) > 40):
                 break
-            if self.at(outside) < target:
+            if (loglik := self.at(outside)) < target:
+                if self._held_back(outside, loglik):
+                    break
                 root = brentq(lambda at: max(self.at(at) - target, -1e6), inside, outside, xtol=1e-9 * self.stride)
                 return float(self._value(root))
             inside = outside

@@ -67,6 +67,11 @@ class Ranking(Displayable):
         return [Table(title, ["model", "parameters", "log-likelihood", "AIC", "BIC", "behind", ""], rows, notes)]
 
 
+def best_first(fits: Iterable[Fit], criterion: str) -> list[Fit]:
+    """Rounding settles ties, such as the Lomax with the GPD, in the order given rather than by noise."""
+    return sorted(fits, key=lambda fit: (fit._collapsed, round(getattr(fit, criterion), 5), not fit.converged))
+
+
 def rank(
     claims: Any,
     models: Iterable[Any] | None = None,
@@ -119,8 +124,7 @@ def rank(
         raise InputError(
             reason if len(failures) == 1 else f"None of the {len(failures)} models could be fitted. {reason}"
         )
-    # Rounding settles ties, such as the Lomax with the GPD, in the order given rather than by noise.
-    fits.sort(key=lambda fit: (fit._collapsed, round(getattr(fit, criterion), 5), not fit.converged))
+    fits = best_first(fits, criterion)
     for fit in fits:
         announce(fit.warnings, fit.model)
     return Ranking(fits, failures, criterion)

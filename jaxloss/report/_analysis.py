@@ -7,6 +7,7 @@ from typing import Any
 from jaxloss.draws import Draws
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking
+from jaxloss.fitting.ranking import best_first
 from jaxloss.pricing import Prices, _same_claims, _same_fit
 from jaxloss.resampling import GoodnessOfFit
 from jaxloss.screening import Screening
@@ -61,7 +62,6 @@ def gather(results: Any) -> Analysis:
         if test.model not in {fit.model for fit in fits}:
             raise InputError(f"The fit test is of {test.model}, which is not among these results. Add its fit.")
     criterion = ranking.criterion if ranking else prices.criterion if prices else "bic"
-    ordered = sorted(fits, key=lambda fit: (fit._collapsed, round(getattr(fit, criterion), 5), not fit.converged))
-    ranking = Ranking(ordered, ranking.failures if ranking else {}, criterion)
+    ranking = Ranking(best_first(fits, criterion), ranking.failures if ranking else {}, criterion)
     chosen = fits[0] if screening or len(named) == 1 else ranking.best
     return Analysis(chosen, ranking, prices, screening, draws, tests)

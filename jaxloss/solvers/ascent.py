@@ -57,6 +57,10 @@ class Region(NamedTuple):
     reach: Any
     log_spread_floor: Any  # by component
 
+    def reach_at(self, point: Any) -> Any:
+        """The longest step from a point. It grows away from the centre, so that a ridge is soon followed to its end."""
+        return self.reach + abs(point - self.centre) / 2
+
 
 class Settings(NamedTuple):
     region: Region
@@ -164,7 +168,7 @@ class Ascent:
         self, region: Region, point: Any, held: Any, at: Expansion, free: Any, radius: Any, in_em: Any
     ) -> Proposal:
         """An M-step where `in_em`, and otherwise a Newton step on the likelihood itself."""
-        xp, reach = namespace(point), region.reach + abs(point - region.centre) / 2
+        xp, reach = namespace(point), region.reach_at(point)
         # On the host, work that no problem needs can be skipped.
         if xp is np and not in_em.any():
             return propose(at.gradient, at.hessian, at.metric, free, radius, reach)

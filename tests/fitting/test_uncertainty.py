@@ -140,3 +140,11 @@ def test_an_end_that_the_claims_do_not_bound_is_infinite(hard_claims):
 def test_bad_profile_requests(ask, message):
     with pytest.raises(jl.InputError, match=message):
         ask(jl.fit([100, 200, 600], "exponential"))
+
+
+def test_the_edge_of_the_search_is_no_end_of_a_profile_interval(quiet_fit, hard_claims):
+    low, high = quiet_fit(hard_claims("truncated-lognormal-no-mle"), "lognormal").profile_interval("sigma")
+    assert 0.5 < low < 5
+    assert high == np.inf
+    light = quiet_fit(np.linspace(100, 900, 30), "lomax")
+    assert light.profile_interval("scale")[1] == np.inf
