@@ -32,6 +32,7 @@ class GoodnessOfFit(Displayable):
         statistic: The value of each statistic.
         pvalue: The share of refitted simulations that fit at least as badly.
         known_parameter_pvalue: The tabulated K-S p-value. It treats the estimates as known, so it is too large.
+        simulated: Each statistic in each simulation, against which a published value can be judged.
         replicates: How many simulations the p-values rest on.
         failed: How many refits did not reach a regular maximum.
         notes: What was held fixed, and how claims were simulated.
@@ -47,6 +48,7 @@ class GoodnessOfFit(Displayable):
     statistic: dict[str, float]
     pvalue: dict[str, float]
     known_parameter_pvalue: float
+    simulated: dict[str, np.ndarray]
     replicates: int
     failed: int
     notes: list[str]
@@ -194,6 +196,7 @@ def goodness_of_fit(
         dict(zip(NAMES, values.tolist(), strict=True)),
         dict(zip(NAMES, pvalues.tolist(), strict=True)),
         float(kstwo.sf(values[0], max(round(claims.n), 1))),
+        dict(zip(NAMES, simulated.T, strict=True)),
         len(simulated),
         failed,
         notes,

@@ -28,6 +28,16 @@ def test_the_ks_statistic_and_its_pvalue_with_estimated_parameters(hard_cases, h
     assert test.verdict["ks"] == "rejected at the 5% level"
 
 
+def test_the_simulated_statistics_give_the_pvalues_and_lilliefors_critical_value():
+    test = jl.goodness_of_fit(jl.fit(LAW.sample(200, seed=0), "lognormal"), 1999)
+    for name, simulated in test.simulated.items():
+        as_bad = (simulated > test.statistic[name]) | np.isclose(simulated, test.statistic[name], rtol=1e-12, atol=0)
+        assert test.pvalue[name] == (1 + as_bad.sum()) / 2000  # chi-square is discrete, and ties count
+    # Stephens' 5% point for a normal law with both parameters estimated.
+    critical = 0.895 / (np.sqrt(200) - 0.01 + 0.85 / np.sqrt(200))
+    assert np.quantile(test.simulated["ks"], 0.95) == pytest.approx(critical, rel=0.04)
+
+
 def test_anderson_darling_survives_an_outlier(hard_cases, hard_claims):
     case = hard_cases["anderson-darling-outlier"]
     test = jl.goodness_of_fit(jl.fit(hard_claims(case["id"]), jl.Exponential(**case["input"]["params"])), 19)
