@@ -36,7 +36,7 @@ def _no_maximum(setup: Setup, solved: Solved) -> str | None:
     parts = setup.components(solved.solution.point, solved.held)
     for k in np.argsort(solved.solution.log_reference, kind="stable"):
         part, far = parts[k], _run_off(setup, solved, k)
-        subject = f"component {k + 1}" if len(parts) > 1 else f"the {part.name}"
+        subject = f"component {k}" if len(parts) > 1 else f"the {part.name}"
         if isinstance(part, GPD) and part.shape < -0.9 and setup.parts[k].shape is None:
             return (
                 f"The shape of {subject} reached its bound of -1, a uniform law up to the largest claim, so there is "
@@ -69,7 +69,7 @@ def _collapse(setup: Setup, solved: Solved) -> str:
         tied = f", where {amount_text(points.count[at])} claims are tied" if points.count[at] > 1 else ""
         where = f"the amount {amount_text(points.lower[at])}{tied}"
     return (
-        f"No start found a regular maximum: component {k + 1} collapsed onto {where}. Such a spike inflates the "
+        f"No start found a regular maximum: component {k} collapsed onto {where}. Such a spike inflates the "
         "likelihood, so AIC, BIC and standard errors are not valid. Use fewer components, or give rounded amounts as "
         "intervals."
     )

@@ -115,7 +115,7 @@ def _mixture(
     explored = setup.solve(first if hints is None else join(hints, first), EXPLORE, coarse=True)
     for _ in range(_MAX_ROUNDS if setup.layout.count - setup.layout.spliced > 1 else 0):
         leaders = explored.take(distinct_best(setup, explored)[0][:3])
-        moved = setup.solve(starts.moved_starts(setup, rng, -(-restarts // 2), leaders), EXPLORE, coarse=True)
+        moved = setup.solve(starts.moved_starts(setup, rng, -(-restarts // 3), leaders), EXPLORE, coarse=True)
         explored = join(explored, moved)
         if abs(best_of(setup, explored).solution.value - leaders.solution.value[0]) < 0.01:
             break

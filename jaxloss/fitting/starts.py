@@ -10,7 +10,7 @@ from jaxloss.distributions.family import Kind, as_parameter
 from jaxloss.errors import InputError
 from jaxloss.fitting.models import name_of
 from jaxloss.fitting.sample import Sketch, stand_ins
-from jaxloss.fitting.setup import Setup, Solved, Starts
+from jaxloss.fitting.setup import SPREAD_FLOOR, Setup, Solved, Starts
 from jaxloss.likelihood.layout import held_name
 from jaxloss.likelihood.terms import Spans
 
@@ -26,6 +26,9 @@ _VARIANTS = np.array(
         [4, 1, 0.5, 0.5],
     ]
 )
+
+
+_MOST_SPLITS = 48
 
 
 def _guesses(setup: Setup, centre: np.ndarray, spread: np.ndarray, tilt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -105,31 +108,26 @@ def random_starts(setup: Setup, rng: np.random.Generator, count: int) -> Starts:
 
 
 def moved_starts(setup: Setup, rng: np.random.Generator, count: int, around: Solved) -> Starts:
-    """Known optima with one component taken away and put somewhere else, or used to split another."""
-    components, each = setup.layout.count, np.arange(count)
-    source = around.take(each % len(around.held))
-    table, shares, held = (
-        setup.layout.table(source.solution.point),
-        setup.shares(source.solution.point),
-        source.held.copy(),
-    )
+    """Known optima with one component taken away: `count` put it somewhere else, and more use it to split another."""
+    layout, body = setup.layout, setup.layout.count - setup.layout.spliced
+    pairs = [(k, j) for k in range(body) for j in range(body) if k != j and layout.families[k] is layout.families[j]]
+    # Each pair is split twice: side by side, and one inside the other.
+    splits = rng.permutation([(*pair, nested) for pair in pairs for nested in (0, 1)])[:_MOST_SPLITS]
+    source = around.take(np.r_[np.arange(count) % len(around.held), np.zeros(len(splits), int)])
+    table, shares, held = layout.table(source.solution.point), setup.shares(source.solution.point), source.held.copy()
     centre, spread, tilt = _random_components(setup, rng, count)
     fresh, fresh_held = _guesses(setup, centre, spread, tilt)
-    moved, other = rng.integers(components, size=count), rng.integers(components, size=count)
-    table[each, moved], held[each, moved] = fresh[each, moved], fresh_held[each, moved]
-    shares[each, moved] = 0.3 * spread[each, moved] * rng.random(count) + 0.005
-    families = setup.layout.families
-    for i in each[::3]:
-        k, j = moved[i], other[i]
-        if k != j and families[k] is families[j]:
-            jitter = (
-                0.25
-                * rng.standard_normal(table.shape[-1])
-                * np.minimum(setup.layout.table(setup.region.reach)[j], 1e300)
-            )
-            jitter *= np.minimum(1, np.exp(source.solution.log_spread[i, j]) / setup.sketches[j].spread)
-            table[i, k], table[i, j] = table[i, j] + jitter, table[i, j] - jitter
-            shares[i, [k, j]] = shares[i, j] / 2
+    at = np.arange(count), rng.integers(layout.count, size=count)
+    table[at], held[at] = fresh[at], fresh_held[at]
+    shares[at] = 0.3 * spread[at] * rng.random(count) + 0.005
+
+    own = np.exp(around.solution.log_spread[:1].clip(max=700)) / [sketch.spread for sketch in setup.sketches]
+    own = own.clip(SPREAD_FLOOR, 1).repeat(3, axis=0)
+    base, aside, wider = _guesses(setup, own * [[0], [0.6], [0]], own * [[1], [1], [1.5]], np.zeros((2, *own.shape)))[0]
+    for i, (k, j, nested) in enumerate(splits, start=count):
+        apart = (wider if nested else aside)[j] - base[j]
+        table[i, k], table[i, j] = table[i, j] + apart, table[i, j] - apart
+        shares[i, [k, j]] = shares[i, j] / 2
     return setup.starts(np.maximum(shares, 1e-6), table, held)
 
 

@@ -77,16 +77,24 @@ def merge(claims: Claims, labels: np.ndarray | None = None) -> Terms:
     )
 
 
-def _bin_starts(count: np.ndarray, bins: int) -> np.ndarray:
-    """Split sorted rows into bins that are finer in both tails. A heavily tied row gets a bin of its own."""
+def _bin_starts(spans: Spans, bins: int) -> np.ndarray:
+    """Split sorted rows into bins that are finer in both tails and never wide. A heavily tied row gets its own."""
+    count, values = spans.count, spans.lower if spans.lower[0] > -np.inf else spans.upper
     if len(count) <= bins:
         return np.arange(len(count))
-    cumulative = np.cumsum(count)
-    share = np.sin(np.linspace(0, np.pi / 2, bins + 1)[1:-1]) ** 2
+    cumulative, by_width = np.cumsum(count), bins // 5
+    share = np.sin(np.linspace(0, np.pi / 2, bins - by_width + 1)[1:-1]) ** 2
     # The shift keeps an edge from falling exactly on a whole count, where rounding would decide its side.
     edges = np.searchsorted(cumulative, cumulative[-1] * share * (1 + 1e-9))
     heavy = edges[count[edges] > 2 * cumulative[-1] / bins]
-    return np.unique(np.r_[0, edges, heavy + 1, len(count) - 1].clip(0, len(count) - 1))
+    # A bin across a gap between subpopulations would put its claims where there are none.
+    least = values[min(np.searchsorted(values, 0, "right"), len(values) - 1)] if values[0] >= 0 else values[0]
+    even = (
+        (np.geomspace if least > 0 else np.linspace)(least, values[-1], by_width + 1)[1:-1]
+        if np.isfinite(values[-1])
+        else []
+    )
+    return np.unique(np.r_[0, edges, heavy + 1, np.searchsorted(values, even), len(count) - 1].clip(0, len(count) - 1))
 
 
 def _pool(spans: Spans, first: np.ndarray) -> Spans:
@@ -105,7 +113,7 @@ def _coarsen(spans: Spans, bins: int) -> Spans:
     if len(spans.count) <= bins:
         return spans
     if (spans.upper is spans.lower or _constant(spans.upper)) and spans.lower[0] > -np.inf and _constant(spans.label):
-        return _pool(spans, _bin_starts(spans.count, bins))
+        return _pool(spans, _bin_starts(spans, bins))
     # Only rows of one kind may share a bin: the same label, the same open ends, and a like relative width.
     with np.errstate(all="ignore"):
         width = np.nan_to_num(np.log2(np.log(spans.upper / spans.lower)), nan=99, posinf=99, neginf=-99).round()
@@ -114,7 +122,7 @@ def _coarsen(spans: Spans, bins: int) -> Spans:
     for value in np.unique(kind):
         part = spans.take(np.flatnonzero(kind == value))
         part = part.take(np.lexsort((part.upper, part.lower)))
-        parts.append(_pool(part, _bin_starts(part.count, max(8, bins * len(part.count) // len(spans.count)))))
+        parts.append(_pool(part, _bin_starts(part, max(8, bins * len(part.count) // len(spans.count)))))
     return Spans.join(parts)
 
 

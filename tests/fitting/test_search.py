@@ -154,3 +154,11 @@ def test_row_order_dtype_and_repeats_change_nothing(book, book_fits, model, seed
     assert (fit.loglik, fit.bic) == pytest.approx((base.loglik, base.bic), rel=1e-12)
     for key in base.params:
         np.testing.assert_allclose([fit.params[key], fit.stderr[key]], [base.params[key], base.stderr[key]], rtol=1e-9)
+
+
+def test_a_narrow_component_inside_a_broad_one_is_found(quiet_fit):
+    parts = [jl.LogNormal(6.2, 0.48), jl.LogNormal(6.48, 0.14), jl.LogNormal(9.93, 0.16), jl.LogNormal(10.07, 0.33)]
+    truth = jl.Mixture(parts, [0.24, 0.32, 0.12, 0.32])
+    losses = truth.sample(30_000, 1)  # the gap between the pairs must not fall inside one coarse bin
+    for seed in range(4):
+        assert quiet_fit(losses, "lognormal:4", seed=seed).loglik >= jl.loglik(truth, losses)
