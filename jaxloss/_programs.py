@@ -35,7 +35,7 @@ traces = _Traces()
 @functools.cache
 def compiler_options() -> dict[str, Any]:
     """Those of our options that this XLA accepts."""
-    options = dict(_CPU_OPTIONS) if jax.default_backend() == "cpu" else {}
+    options: dict[str, Any] = dict(_CPU_OPTIONS) if jax.default_backend() == "cpu" else {}
     probe = jax.jit(lambda: None).lower()
     while True:
         try:

@@ -64,8 +64,8 @@ def use(kind: str) -> None:
     if kind == "cpu":
         raise InputError("JAX has already started on another device. Choose the CPU before anything is computed.")
     raise InputError(
-        'No GPU was found. For an NVIDIA card, install the cuda extra (pip install ".[cuda]" in the checkout) and check '
-        "its driver with nvidia-smi. Otherwise use the CPU."
+        'No GPU was found. For an NVIDIA card, install the cuda extra (pip install ".[cuda]" in the checkout) and '
+        "check its driver with nvidia-smi. Otherwise use the CPU."
     )
 
 

@@ -50,7 +50,7 @@ class Claims:
         max_loss: Where it is or would be right-censored: inf if nowhere, NaN if unknown.
         min_loss: Where it is or would be left-censored: -inf if nowhere.
         banded: Whether the claims were given as intervals.
-        dropped: How many claims were dropped as below their deductibles.
+        dropped: How many claims were dropped: below their deductibles, or as `read_claims` was asked.
         notes: What was set aside or reinterpreted, and why.
 
     >>> claims = Claims([700, 2400, 9000], deductible=500, limit=5000)
@@ -72,6 +72,7 @@ class Claims:
     dropped: float = 0
     notes: tuple[str, ...] = ()
     _row_numbers: np.ndarray | None = None  # the file's number for each position in the input
+    _input_length: int | None = None  # how many rows the input had, with those dropped; None if built unchecked
 
     def __init__(
         self,

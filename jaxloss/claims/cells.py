@@ -10,8 +10,10 @@ import numpy as np
 
 from jaxloss.errors import InputError
 
-_MISSING_WORDS = frozenset({"", "na", "n/a", "nan", "null", "none"})
-_FLAG_WORDS = dict.fromkeys(("true", "t", "yes", "y"), 1.0) | dict.fromkeys(("false", "f", "no", "n"), 0.0)
+MISSING_WORDS = frozenset({"", "na", "n/a", "nan", "null", "none"})
+_YES = ("true", "t", "yes", "y", "wahr", "ja", "vrai", "oui", "verdadero", "sí", "si", "waar")
+_NO = ("false", "f", "no", "n", "falsch", "nein", "faux", "non", "falso", "onwaar", "nee")
+FLAG_WORDS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
 
 
 class Numbers(NamedTuple):
@@ -87,7 +89,7 @@ def read_number(cell: object) -> float | None:
         try:
             return None if "_" in cell else float(cell)  # float() reads "1_2" as 12
         except ValueError:
-            return math.nan if cell.strip().lower() in _MISSING_WORDS else None
+            return math.nan if cell.strip().lower() in MISSING_WORDS else None
     if isinstance(cell, bool | np.timedelta64):
         return None
     if isinstance(cell, Real | Decimal):
@@ -105,6 +107,6 @@ def read_number(cell: object) -> float | None:
 def _read_flag(cell: object) -> float | None:
     if isinstance(cell, bool | np.bool_):
         return float(cell)
-    if isinstance(cell, str) and cell.strip().lower() in _FLAG_WORDS:
-        return _FLAG_WORDS[cell.strip().lower()]
+    if isinstance(cell, str) and cell.strip().lower() in FLAG_WORDS:
+        return FLAG_WORDS[cell.strip().lower()]
     return read_number(cell)

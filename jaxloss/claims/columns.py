@@ -22,6 +22,12 @@ class Origin:
 
     row_numbers: np.ndarray | None = None
     headings: Mapping[str, str] = field(default_factory=dict)
+    given: np.ndarray | None = None  # marks the rows of the input that the columns hold, if not all
+
+    def label(self, name: str) -> str:
+        """Name a keyword, with the heading of its column if it came from a table."""
+        heading = self.headings.get(name, name)
+        return name if heading == name else f"{name} (column {quoted(heading)})"
 
 
 def row_number(position: int, row_numbers: np.ndarray | None) -> int:
@@ -38,7 +44,9 @@ class Columns:
         given = {name: values for name, values in given.items() if values is not None}
         self._noun = "row" if "weight" in given else "claim"
         cells = {name: as_cells(values, self.label(name)) for name, values in given.items()}
-        self.row = np.arange(self._common_length(cells))
+        length = self._common_length(cells)
+        self.row = np.arange(length) if origin.given is None else np.flatnonzero(origin.given)
+        self.input_length = length if origin.given is None else len(origin.given)
         _refuse_reordered_indexes(given)
         # Amounts that are equal on paper differ by the rounding of the narrowest float given.
         amounts = [column for name, column in cells.items() if name not in FLAGS | {"weight"}]
@@ -51,9 +59,7 @@ class Columns:
         return name in self._values
 
     def label(self, name: str) -> str:
-        """Name a keyword, with the heading of its column if it came from a table."""
-        heading = self.origin.headings.get(name, name)
-        return name if heading == name else f"{name} (column {quoted(heading)})"
+        return self.origin.label(name)
 
     def constant(self, value: float) -> np.ndarray:
         """Return a column that repeats one value and takes no memory."""
@@ -105,7 +111,7 @@ class Columns:
             cause, remedy = "is neither true nor false", "Use 1 and 0, or True and False."
         else:
             cause = "is not a number"
-            remedy = "Give plain numbers such as 1250.5, without currency signs or separators."
+            remedy = "Give plain numbers such as 1250.5, or let read_claims read the table."
         if cells.ndim == 0 and unreadable:
             raise InputError(f"{name} {cause}: {quoted(cells)}. {remedy}")
         self.refuse(unreadable, f"{self.label(name)} {cause}", remedy, lambda i: quoted(cells[i]))

@@ -12,6 +12,7 @@ from jaxloss.errors import InputError
 Attributes = dict[str, Any]
 
 _FILL_OR_REMOVE = "Fill in the amounts or remove those rows."
+_NET_OR_DROP = "Net recoveries against their claims, or remove those rows: read_claims does so with drop='negative'."
 _WAYS_OUT = (
     'choose below_deductible="drop" (such losses go unreported) or "censor" (they are reported, but only as small).'
 )
@@ -28,7 +29,7 @@ def from_losses(columns: Columns, below_deductible: str) -> Attributes:
     columns.refuse(
         has_deductible & (loss < 0),
         f"{columns.label('loss')} is negative under a deductible",
-        "Net recoveries against their claims, or remove those rows.",
+        _NET_OR_DROP,
         loss,
     )
     for boundary in (deductible, upper_truncation, max_loss):
@@ -88,7 +89,7 @@ def from_payments(columns: Columns, below_deductible: str) -> Attributes:
     columns.refuse(
         paid < 0,
         f"{columns.label('paid')} is negative",
-        "Net recoveries against their claims, or remove those rows.",
+        _NET_OR_DROP,
         paid,
     )
     paid = _snap(paid, limit, columns.tolerance)
@@ -264,7 +265,8 @@ def _settle_small_losses(
             )
         kept = np.flatnonzero(~below)
         arrays = {name: values[kept] for name, values in arrays.items()} | {"dropped": count}
-    return arrays | {"notes": tuple(columns.notes), "_row_numbers": columns.origin.row_numbers}
+    origin = {"_row_numbers": columns.origin.row_numbers, "_input_length": columns.input_length}
+    return arrays | origin | {"notes": tuple(columns.notes)}
 
 
 def _snap(amount: np.ndarray, boundary: np.ndarray, tolerance: float) -> np.ndarray:

@@ -23,3 +23,13 @@ def rows_text(mask: np.ndarray, noun: str, first_row: int, detail: str) -> str:
     """Write "3 of 1,500 claims (first: row 7, 0)"."""
     where = f"row {first_row}, {detail}" if detail else f"row {first_row}"
     return f"{np.count_nonzero(mask):,} of {counted(len(mask), noun)} (first: {where})"
+
+
+def rows_listed(numbers: np.ndarray, most: int = 12) -> str:
+    """Write ascending row numbers as "row 7" or "5 rows (7, 12-15)", with at most `most` runs."""
+    if len(numbers) == 1:
+        return f"row {numbers[0]}"
+    breaks = np.flatnonzero(np.diff(numbers) > 1)
+    firsts, lasts = numbers[np.r_[0, breaks + 1][:most]], numbers[np.r_[breaks, -1][:most]]
+    runs = [f"{first}-{last}" if last > first else str(first) for first, last in zip(firsts, lasts, strict=True)]
+    return f"{counted(len(numbers), 'row')} ({', '.join(runs)}{', ...' * (len(breaks) >= most)})"

@@ -5,10 +5,13 @@ import re
 
 from jaxloss.cli._options import ClaimsFile
 
-_KEYWORDS = [field.name for field in dataclasses.fields(ClaimsFile) if field.name != "file"]
+_KEYWORDS = [field.name for field in dataclasses.fields(ClaimsFile) if field.name != "file"] + ["group", "columns"]
 _PHRASES = {
     'below_deductible="drop"': "--below-deductible drop",
     'or "censor"': "or --below-deductible censor",
+    "Remove the nil claims,": "Leave out the nil claims with --drop zero,",
+    "Remove recoveries,": "Leave out recoveries with --drop negative,",
+    "remove those rows: read_claims does so with": "leave them out with",
     "pass franchise=False": "leave out --franchise",
     "limit (the largest payment)": "--limit (the largest payment)",
     "max_loss = deductible + limit": "the second is the deductible plus the first",

@@ -8,11 +8,14 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import jaxloss as jl
+
+if TYPE_CHECKING:
+    from jaxloss.files._sheet import Sheet
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random starts and of any simulation.")]
@@ -67,11 +70,25 @@ def _term(meaning: str) -> Any:
     return typer.Option(metavar="COL|NUMBER", help=meaning)
 
 
+SheetName = Annotated[
+    str | None, typer.Option("--sheet", metavar="NAME", help="A workbook's sheet, by name or by number from 1.")
+]
+HeaderRow = Annotated[int | None, typer.Option(min=0, metavar="ROW", help="The row of the headings; 0 for none.")]
+Separator = Annotated[str | None, typer.Option(metavar="NAME", help="comma, semicolon, tab, pipe or none.")]
+DecimalMark = Annotated[str | None, typer.Option(metavar="MARK", help="point or comma: what 1.234 and 1,234 mean.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The encoding of a text file, such as cp1250.")]
+KeepRows = Annotated[str | None, typer.Option(metavar="ROWS", help="Rows to read though they look like totals.")]
+SkipRows = Annotated[str | None, typer.Option(metavar="ROWS", help="Rows to set aside, as 7,12-15.")]
+
+_LAYOUT = ("sheet", "header_row", "separator", "decimal", "encoding")
+_NEVER_HEADINGS = ("file", "below_deductible", "drop", "blank_deductible", "keep_rows", "skip_rows", *_LAYOUT)
+
+
 @dataclass(frozen=True)
 class ClaimsFile:
     """A file and how to read claims from it. Each field is an option, and a keyword of `read_claims`."""
 
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table with one row per claim or band.")]
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, a workbook or Parquet; - for standard input.")]
     loss: Annotated[str | None, _column("Ground-up losses.")] = None
     paid: Annotated[str | None, _column("Payments, after the deductible, coinsurance and limit.")] = None
     lower: Annotated[str | None, _column("Lower ends of the intervals that hold the losses.")] = None
@@ -90,10 +107,35 @@ class ClaimsFile:
         BelowDeductible | None,
         typer.Option(help="Refuse losses below their deductible (the default), drop them, or censor them as small."),
     ] = None
+    drop: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KINDS", help="Amounts to leave out: any of blank,zero,negative, or all."),
+    ] = None
+    blank_deductible: Annotated[
+        str | None, typer.Option(metavar="NUMBER", help="What an empty deductible stands for, such as 0.")
+    ] = None
+    keep_rows: KeepRows = None
+    skip_rows: SkipRows = None
+    sheet: SheetName = None
+    header_row: HeaderRow = None
+    separator: Separator = None
+    decimal: DecimalMark = None
+    encoding: Encoding = None
 
-    def read(self) -> jl.Claims:
-        given = {name: value for name, value in asdict(self).items() if value not in (None, False)}
-        return jl.read_claims(given.pop("file"), **given)
+    def open(self) -> Sheet:
+        """The table, for a command that needs more of it than the claims. Standard input can be read only once."""
+        from jaxloss.files._read_claims import read_sheet, wanted_headings
+        from jaxloss.files._sheet import Layout
+
+        wanted = wanted_headings({name: value for name, value in asdict(self).items() if name not in _NEVER_HEADINGS})
+        return read_sheet(self.file, Layout(wanted, **{name: getattr(self, name) for name in _LAYOUT}))
+
+    def read(self, table: Sheet | None = None) -> jl.Claims:
+        from jaxloss.cli._flags import with_flags
+
+        given = {name: value for name, value in asdict(self).items() if value is not None and name != "file"}
+        claims = jl.read_claims(table or self.file, **given)
+        return claims._replace(notes=tuple(map(with_flags, claims.notes)))
 
 
 def with_claims_file(command: Callable[..., None]) -> Callable[..., None]:

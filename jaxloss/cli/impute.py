@@ -9,12 +9,15 @@ import typer
 
 from jaxloss._tables import printable
 from jaxloss.cli._cache import enable_compile_cache
-from jaxloss.cli._options import AsJson
+from jaxloss.cli._flags import with_flags
+from jaxloss.cli._options import AsJson, DecimalMark, Encoding, HeaderRow, KeepRows, Separator, SheetName, SkipRows
 from jaxloss.cli._output import print_json, print_tables
+from jaxloss.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxloss.files._selection import Selection
     from jaxloss.files._sheet import Sheet
 
 Names = Annotated[
@@ -32,26 +35,42 @@ def impute(
     out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write the completed copy.")],
     columns: Names = None,
     log: Annotated[bool, typer.Option("--log", help="Model the logarithms, as suits positive amounts.")] = False,
+    keep_rows: KeepRows = None,
+    skip_rows: SkipRows = None,
+    sheet_name: SheetName = None,
+    header_row: HeaderRow = None,
+    separator: Separator = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
     as_json: AsJson = False,
 ) -> None:
     """Fill the gaps in FILE with their expected values.
 
     The columns are taken as jointly normal. Every other cell is copied as it is.
     """
+    from jaxloss.claims.wording import quoted
     from jaxloss.files import read_sheet
+    from jaxloss.files._selection import Selection
+    from jaxloss.files._sheet import Layout
     from jaxloss.files.writing import check_destination, write_copy
     from jaxloss.imputation._columns import Columns
     from jaxloss.imputation._impute import impute_columns
 
     check_destination(out, file)
-    sheet = read_sheet(file, keep_empty_rows=True)
-    names = _named(sheet, columns) if columns else _numeric(sheet)
+    wanted = tuple(name for text in columns or () for name in (text, *text.split(",")))
+    sheet = read_sheet(file, Layout(wanted, sheet_name, header_row, separator, decimal, encoding, keep_empty_rows=True))
+    positions = _named(sheet, columns) if columns else _numeric(sheet)
+    if not positions:
+        raise InputError(f"There is nothing to impute: {sheet.name} has no column of numbers.")
+    selection = Selection(sheet, positions, keep_rows, skip_rows)
+    names = [sheet.headings[position] for position in positions]
+    chosen = Columns(_frame(selection, positions), names, log, sheet.numbers_of(selection.used))
     enable_compile_cache()
-    chosen = Columns(_frame(sheet), names, log, sheet.row_numbers)
     result = impute_columns(chosen)
-    result.notes.extend(sheet.notes)
-    filled = result.completed.iloc[:, chosen.positions].to_numpy()
-    changes = {(row, chosen.positions[k]): filled[row, k] for row, k in zip(*result.missing.nonzero(), strict=True)}
+    result.notes.extend(map(with_flags, [selection.summary(", ".join(map(quoted, names))), *selection.notes]))
+    filled, places = result.completed.iloc[:, chosen.positions].to_numpy(), selection.used.nonzero()[0]
+    gaps = zip(*result.missing.nonzero(), strict=True)
+    changes = {(places[row], chosen.positions[k]): filled[row, k] for row, k in gaps}
     write_copy(out, sheet, changes, file)
     if as_json:
         print_json({name: getattr(result, name) for name in _REPORTED} | {"filled": len(changes)})
@@ -59,28 +78,31 @@ def impute(
         print_tables(result, f"Wrote {printable(str(out))}")
 
 
-def _frame(sheet: Sheet) -> pd.DataFrame:
+def _frame(selection: Selection, positions: list[int]) -> pd.DataFrame:
+    """The rows that hold data, with numbers in the modelled columns and nothing in the others."""
     import pandas as pd
 
-    cells = {position: sheet.cells(position) for position in range(len(sheet.headings))}
-    return pd.DataFrame(cells, dtype=object).set_axis(list(sheet.headings), axis=1)
+    from jaxloss.claims.wording import quoted
+
+    headings = selection.sheet.headings
+    numbers = {at: selection.numbers(at, quoted(headings[at]), percent=True)[selection.used] for at in positions}
+    return pd.DataFrame(numbers).reindex(columns=range(len(headings))).set_axis(list(headings), axis=1)
 
 
-def _named(sheet: Sheet, options: list[str]) -> list[str]:
+def _named(sheet: Sheet, options: list[str]) -> list[int]:
     """Split each option at its commas, unless it is itself a heading."""
-    return [name.strip() for text in options for name in ([text] if text in sheet.headings else text.split(","))]
+    names = [name for text in options for name in ([text] if sheet.find(text) else text.split(","))]
+    return [sheet.position(name, "columns") for name in names]
 
 
-def _numeric(sheet: Sheet) -> list[str]:
-    """The headings of columns that are mostly numbers, so that a mistyped cell is reported and not passed over."""
+def _numeric(sheet: Sheet) -> list[int]:
+    """The columns that are mostly numbers, so that a mistyped cell is reported and not passed over."""
     import numpy as np
 
-    from jaxloss.claims.cells import as_cells, as_numbers
-
-    names = []
+    positions = []
     for position, heading in enumerate(sheet.headings):
-        values, unreadable = as_numbers(as_cells(sheet.cells(position), heading))
+        reading = sheet.reading(position)
         # A column without a heading is the row index that R and pandas write.
-        if heading and (~np.isnan(values)).sum() >= unreadable.sum():
-            names.append(heading)
-    return names
+        if heading and (~np.isnan(reading.values)).sum() >= reading.unreadable.sum():
+            positions.append(position)
+    return positions

@@ -12,6 +12,7 @@ import jaxloss as jl
 from jaxloss.cli._cache import enable_compile_cache
 from jaxloss.cli._options import AsJson, ClaimsFile, Seed, with_claims_file
 from jaxloss.cli._output import claims_table, print_json, print_tables, ranking_document
+from jaxloss.cli._report import Report, check_report, write_report
 from jaxloss.cli._terminal import progress_bar
 
 Group = Annotated[str | None, typer.Option(metavar="COL", help="The column that groups the claims. Required.")]
@@ -27,9 +28,12 @@ Out = Annotated[Path | None, typer.Option(metavar="CSV", help="Write each claim'
 @with_claims_file
 def screen(
     source: ClaimsFile,
+    *,
+    context: typer.Context,
     group: Group = None,
     model: Model = None,
     out: Out = None,
+    report: Report = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -38,16 +42,20 @@ def screen(
     A group is flagged if its amounts crowd into one component of a mixture, beyond what chance and its policy terms
     explain.
     """
-    from jaxloss.files import read_sheet
     from jaxloss.files.writing import check_destination, write_csv
     from jaxloss.screening._screen import index_groups
 
     if out is not None:
         check_destination(out, source.file)
-    sheet = read_sheet(source.file)
+    check_report(report, source, out)
+    sheet = source.open()
     if group is None:
         raise jl.InputError(f"Say which column groups the claims, with --group. {sheet.listing()}")
-    groups, claims = sheet.column(group.strip(), "--group"), source.read()
+    position, claims = sheet.position(group, "group"), source.read(sheet)
+    groups = sheet.cells(position)
+    if sheet.row_numbers is not None and claims._row_numbers is not None:
+        # Leave out totals and footnotes, as the claims did.
+        groups = [groups[row] for row in sheet.row_numbers.searchsorted(claims._row_numbers).tolist()]
     index_groups(claims, groups)  # a faulty column should not cost the wait for the fit
     enable_compile_cache()
     with progress_bar("Fitting") as progress:
@@ -62,6 +70,7 @@ def screen(
         print_json(ranking_document(claims, ranking) | _document(result))
     else:
         print_tables(claims_table(claims), ranking.best, result)
+    write_report(report, [ranking, result], source, context)
 
 
 def _rows(result: jl.Screening, heading: str) -> Iterator[list[Any]]:

@@ -84,6 +84,7 @@ def _write_claims(claims: Claims) -> dict[str, Any]:
     return {name: column(getattr(claims, name)) for name in _COLUMNS} | {
         "row": claims.row.tolist(),
         "row_numbers": _numbers(claims._row_numbers),
+        "input_length": claims._input_length,
         "banded": claims.banded,
         "dropped": claims.dropped,
         "notes": list(claims.notes),
@@ -96,6 +97,7 @@ def _read_claims(record: dict[str, Any]) -> Claims:
         **{name: np.broadcast_to(_array(record[name]), len(row)) for name in _COLUMNS},
         row=row,
         _row_numbers=_array(record["row_numbers"], np.int64),
+        _input_length=record["input_length"],
         banded=record["banded"],
         dropped=record["dropped"],
         notes=tuple(record["notes"]),

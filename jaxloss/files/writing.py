@@ -50,11 +50,14 @@ def write_copy(path: Path, sheet: Sheet, changes: Mapping[tuple[int, int], float
         places = list(range(1, len(rows)))
     else:
         rows, places = sheet.verbatim(), (sheet.row_numbers - 1).tolist()
+    marks = dict.fromkeys((column for _, column in changes), ".")
+    if sheet.verbatim is not None:
+        marks = {column: sheet.decimal_of(column) for column in marks}
     for (row, column), value in changes.items():
-        rows[places[row]][column : column + 1] = [as_text(value)]
-    _write(check_destination(path, source), rows)
+        rows[places[row]][column : column + 1] = [as_text(value).replace(".", marks[column])]
+    _write(check_destination(path, source), rows, sheet.separator or ",")
 
 
-def _write(target: Path, rows: Iterable[Sequence[str]]) -> None:
+def _write(target: Path, rows: Iterable[Sequence[str]], separator: str = ",") -> None:
     with atomically(target) as file:
-        csv.writer(file).writerows(rows)
+        csv.writer(file, delimiter=separator).writerows(rows)

@@ -118,7 +118,8 @@ class ShapeSearch:
     def improve(self, pool: Solved, coarse: bool, beam: int = 1, gain: float = _IMPROVEMENT) -> Solved:
         """Expand the best unexpanded candidates until that gains too little. Returns the leaders, best first."""
         seen = {shapes.tobytes() for shapes in self.trials(pool).shapes}
-        expanded, stale, extra = np.zeros(len(pool.held), bool), 0, []
+        expanded, stale = np.zeros(len(pool.held), bool), 0
+        extra: list[Trials] = []
         for _ in range(_MAX_ROUNDS):
             values = pool.solution.value
             leaders = [i for i in np.argsort(-values)[: 8 * beam] if not expanded[i] and values[i] > values.max() - 2][

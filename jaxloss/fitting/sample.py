@@ -110,7 +110,7 @@ def _check_same_everywhere(terms: Terms) -> None:
     """Connected processes add up each other's sums, which would be meaningless for different claims."""
     digest = hashlib.sha256()
     for column in jax.tree.leaves(terms):
-        digest.update(np.ascontiguousarray(column))
+        digest.update(np.ascontiguousarray(column).data)
     with float64():
         digests = _devices.gather(np.frombuffer(digest.digest(), np.int64))
     if (digests != digests[0]).any():

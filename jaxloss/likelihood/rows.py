@@ -5,6 +5,7 @@ Loops run only over the chunks in use, so spare capacity costs no time and claim
 
 import math
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -127,9 +128,7 @@ def pack_blocks(
     for start in range(0, total, size):
         count, laid = min(size, total - start), []
         for block, shape, window in zip(blocks, shapes, (None, reference), strict=True):
-            own = block and Block(
-                *(part if part is None or part.ndim < 2 else part[start : start + size] for part in block)
-            )  # type: ignore[arg-type]
+            own = jax.tree.map(lambda part, at=start: part if part.ndim < 2 else part[at : at + size], block)
             laid.append(own and _chunks(own, shape, window))
         log_jacobian = np.zeros(count)
         if laid[0]:
@@ -163,7 +162,7 @@ def dealt(rows: Rows, shares: int) -> Rows:
             room = -(-len(chunks.count) // shares)
             index = (np.arange(room) + each * np.arange(shares)[:, None]).ravel()
             # A share that comes up short repeats the first chunk, counting nothing.
-            chunks = jax.tree.map(lambda column, at=np.where(index < total, index, 0): column[at], chunks)
+            chunks = jax.tree.map(itemgetter(np.where(index < total, index, 0)), chunks)
             chunks.count[index >= total] = 0
         laid.append(chunks)
     return rows._replace(points=laid[0], intervals=laid[1], used=used)

@@ -88,12 +88,10 @@ def _bin_starts(spans: Spans, bins: int) -> np.ndarray:
     edges = np.searchsorted(cumulative, cumulative[-1] * share * (1 + 1e-9))
     heavy = edges[count[edges] > 2 * cumulative[-1] / bins]
     # A bin across a gap between subpopulations would put its claims where there are none.
-    least = values[min(np.searchsorted(values, 0, "right"), len(values) - 1)] if values[0] >= 0 else values[0]
-    even = (
-        (np.geomspace if least > 0 else np.linspace)(least, values[-1], by_width + 1)[1:-1]
-        if np.isfinite(values[-1])
-        else []
-    )
+    least = values[min(int(np.searchsorted(values, 0, "right")), len(values) - 1)] if values[0] >= 0 else values[0]
+    even = np.empty(0)
+    if np.isfinite(values[-1]):
+        even = (np.geomspace if least > 0 else np.linspace)(least, values[-1], by_width + 1)[1:-1]
     return np.unique(np.r_[0, edges, heavy + 1, np.searchsorted(values, even), len(count) - 1].clip(0, len(count) - 1))
 
 
