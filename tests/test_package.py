@@ -29,6 +29,14 @@ def test_every_public_name_is_documented():
     assert [name for name in jl.__all__ if not getattr(jl, name).__doc__] == []
 
 
+@pytest.mark.parametrize("submodule", [None, "datasets", "devices", "plots", "tails"])
+def test_every_public_name_has_an_example(submodule):
+    module = getattr(jl, submodule) if submodule else jl
+    public = {name: getattr(module, name) for name in module.__all__ if name not in jl._SUBMODULES}
+    assert public
+    assert [name for name, value in public.items() if ">>> " not in (value.__doc__ or "")] == []
+
+
 def test_type_checkers_see_the_names_that_load_lazily():
     module = ast.parse(Path(jl.__file__).read_text())
     (block,) = [node for node in module.body if isinstance(node, ast.If)]
