@@ -44,14 +44,14 @@ def numpyro_model(
 ) -> Callable[..., Distribution]:
     """The NumPyro model whose posterior `posterior` draws from, to use with NUTS, SVI or `Predictive`.
 
-    Its sites are the free keys of `Fit.params`, and a factor "claims" with one value for each row. Called with
+    Its sites are the free keys of `Fit.params`, and a factor "claims" on the plate "claim" of rows. Called with
     `predictive=True`, it draws a site "loss" instead, under each row's deductible and limit. It returns the
     distribution, so another model can build on it. It follows JAX's precision: use `numpyro.enable_x64()`.
 
     >>> from numpyro import handlers
     >>> model = numpyro_model([100, 200, 600], "lognormal")
     >>> list(handlers.trace(handlers.seed(model, 0)).get_trace())
-    ['mu', 'sigma', 'claims']
+    ['mu', 'sigma', 'claim', 'claims']
     """
     fit = as_fit(claims, model, 0)
     setup, rows = fit._setup(), fit.claims

@@ -46,9 +46,9 @@ def impute(
 ) -> None:
     """Fill the gaps in FILE with their expected values.
 
-    The columns are taken as jointly normal. Every other cell is copied as it is.
+    The columns are taken as jointly normal. Every other cell is copied, and text stays text.
     """
-    from jaxloss.claims.wording import quoted
+    from jaxloss.claims.wording import counted, quoted
     from jaxloss.files import read_sheet
     from jaxloss.files._selection import Selection
     from jaxloss.files._sheet import Layout
@@ -71,7 +71,10 @@ def impute(
     filled, places = result.completed.iloc[:, chosen.positions].to_numpy(), selection.used.nonzero()[0]
     gaps = zip(*result.missing.nonzero(), strict=True)
     changes = {(places[row], chosen.positions[k]): filled[row, k] for row, k in gaps}
-    write_copy(out, sheet, changes, file)
+    if guarded := write_copy(out, sheet, changes, file):
+        result.notes.append(
+            f"Put an apostrophe before {counted(guarded, 'cell')} that a spreadsheet would run as a formula."
+        )
     if as_json:
         print_json({name: getattr(result, name) for name in _REPORTED} | {"filled": len(changes)})
     else:

@@ -194,7 +194,9 @@ class _Rows:
             if start == row or labelled[row]:  # a total of subtotals
                 spans += [(whole[0] - total, whole[1] - count) for total, count in subtotals[-50:]]
             count = max((count for total, count in spans if equal(value, total, count)), default=0)
-            marked = labelled[row] or self.keyless[row] or self.after_gap[row]
+            # Among several columns of amounts, a full row can add up in one by chance.
+            apart = self.after_gap[row] and (len(self.values) == 1 or self.sizes[row] < self.usual)
+            marked = labelled[row] or self.keyless[row] or apart
             if known[row] and not count:
                 start = row + 1
             elif count >= _BEYOND_CHANCE or (count and marked and (count > 1 or known[row] or self.totals_like(row))):

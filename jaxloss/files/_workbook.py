@@ -58,7 +58,7 @@ def _parsed(content: Content, layout: Layout) -> dict[str, Any]:
         return marshal.loads(done.stdout)
     if b"ModuleNotFoundError" in done.stderr:
         raise InputError("Reading a workbook needs python-calamine. Install it with pip, or save the sheet as CSV.")
-    if b"MemoryError" in done.stderr or b"memory allocation" in done.stderr:
+    if any(sign in done.stderr for sign in (b"MemoryError", b"memory allocation", b"Cell limit")):
         raise InputError(
             f"{content.name} is damaged, or exceeds the limit of {limits.MAX_WORKBOOK_CELLS:,} cells or "
             f"{limits.MAX_WORKBOOK_MEMORY / 1e9:g} GB of memory. Delete stray cells far from the table, choose one "

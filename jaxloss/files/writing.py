@@ -7,6 +7,7 @@ from pathlib import Path
 
 from jaxloss.claims.cells import read_number
 from jaxloss.errors import InputError
+from jaxloss.files._forms import is_number
 from jaxloss.files._sheet import Sheet
 from jaxloss.files.atomic import atomically, writable_target
 
@@ -22,8 +23,14 @@ def as_text(cell: object) -> str:
     """
     if not isinstance(cell, str):
         return "" if cell is None or (isinstance(cell, float) and math.isnan(cell)) else str(cell)
-    runs = cell.startswith(("\t", "\r")) or cell.lstrip().startswith(_FORMULA_STARTS)
-    return f"'{cell}" if runs and read_number(cell) is None else cell
+    return f"'{cell}" if _would_run(cell) else cell
+
+
+def _would_run(cell: str) -> bool:
+    if not (cell.startswith(("\t", "\r")) or cell.lstrip().startswith(_FORMULA_STARTS)):
+        return False
+    is_amount = read_number(cell) is not None or (is_number(cell) and "=" not in cell)
+    return not is_amount and cell.strip() != "-"
 
 
 def check_destination(path: Path, source: Path) -> Path:
@@ -39,23 +46,24 @@ def write_csv(path: Path, rows: Iterable[Sequence[object]], source: Path) -> Non
     _write(check_destination(path, source), ([as_text(cell) for cell in row] for row in rows))
 
 
-def write_copy(path: Path, sheet: Sheet, changes: Mapping[tuple[int, int], float], source: Path) -> None:
-    """Write a sheet with new numbers at some (row, column) positions.
-
-    The other cells of a CSV file are copied as they are, formulas too: the copy adds none to the original's.
-    """
+def write_copy(path: Path, sheet: Sheet, changes: Mapping[tuple[int, int], float], source: Path) -> int:
+    """Write a sheet with new numbers at some (row, column) positions. Returns how many cells `as_text` guarded."""
+    cells: Sequence[Sequence[object]]
     if sheet.verbatim is None or sheet.row_numbers is None:
         columns = (sheet.cells(position) for position in range(len(sheet.headings)))
-        rows = [[as_text(cell) for cell in row] for row in (sheet.headings, *zip(*columns, strict=True))]
-        places = list(range(1, len(rows)))
+        cells = [sheet.headings, *zip(*columns, strict=True)]
+        places = list(range(1, len(cells)))
     else:
-        rows, places = sheet.verbatim(), (sheet.row_numbers - 1).tolist()
+        cells, places = sheet.verbatim(), (sheet.row_numbers - 1).tolist()
+    rows = [[as_text(cell) for cell in row] for row in cells]
+    guarded = sum(isinstance(cell, str) and _would_run(cell) for row in cells for cell in row)
     marks = dict.fromkeys((column for _, column in changes), ".")
     if sheet.verbatim is not None:
         marks = {column: sheet.decimal_of(column) for column in marks}
     for (row, column), value in changes.items():
         rows[places[row]][column : column + 1] = [as_text(value).replace(".", marks[column])]
     _write(check_destination(path, source), rows, sheet.separator or ",")
+    return guarded
 
 
 def _write(target: Path, rows: Iterable[Sequence[str]], separator: str = ",") -> None:

@@ -25,7 +25,9 @@ def test_only_the_gaps_change(run_json, source, tmp_path):
     for (row, column), value in {(6, 2): 9.85, (7, 1): 3, (7, 2): 5.97}.items():
         assert float(after[row][column]) == pytest.approx(value)
         after[row][column] = before[row][column]
+    before[1][3] = "'=A1"
     assert after == before
+    assert "apostrophe before 1 cell" in document["notes"][-1]
 
 
 def test_the_summary_says_what_was_left_alone(run, source, tmp_path):

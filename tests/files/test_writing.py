@@ -25,6 +25,13 @@ def test_formulas_become_text_and_numbers_stay_numbers(tmp_path, source):
     assert rows_of(tmp_path / "out.csv") == [["'=A1", "' @x", "'\t+y", "'-1+2", "-1.5", "-2", "é,\r="]]
 
 
+def test_a_copy_of_a_text_file_guards_formulas_and_keeps_local_numbers(tmp_path, source):
+    source.write_text("a;b\n-1.234,5;=1+1\n-;@x\n2;-1,5 €\n", encoding="utf-8")
+    assert write_copy(tmp_path / "out.csv", read_sheet(source), {}, source) == 2
+    lines = (tmp_path / "out.csv").read_text(encoding="utf-8").splitlines()
+    assert lines == ["a;b", "-1.234,5;'=1+1", "-;'@x", "2;-1,5 €"]
+
+
 def test_text_from_another_format_does_not_become_a_formula(tmp_path, source):
     write_copy(tmp_path / "out.csv", read_sheet(pd.DataFrame({"a": ["=1"], "b": [None]})), {(0, 1): 2.5}, source)
     assert rows_of(tmp_path / "out.csv") == [["a", "b"], ["'=1", "2.5"]]
