@@ -19,6 +19,7 @@ _CODE_PAGES = (
     *("cp932", "gb18030", "cp949", "cp950", "cp874", "mac-roman", "cp850", "cp866"),
 )
 _SAMPLE = 1 << 16
+_PADDING = re.compile(rb'(?<![\0\n])\0++(?=[,;|"\t\r\n])')  # fixed-width exports fill out their cells with NUL
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -39,6 +40,8 @@ def to_utf8(name: str, data: bytes, encoding: str | None, wanted: Sequence[str])
         raise InputError(f"{name} is not valid {encoding} text. Save it as CSV in UTF-8, or set encoding=.") from None
     # Files that were joined keep a mark at each join, and old DOS programs end a file with Ctrl-Z.
     data = data.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a\0")
+    if b"\0" in data:
+        data = _PADDING.sub(b"", data)
     if data.startswith(b"%PDF") or _CONTROL.search(data[:_SAMPLE]) or any(byte in data for byte in b"\0\1\2"):
         raise InputError(f"{name} is not plain text, a workbook or Parquet. Save it as CSV or xlsx.")
     if re.match(rb"\s*(?:<(?:\?xml|!doctype|html|table)|MIME-Version|\[\s*\{|\{\s*\")", data[:200], re.IGNORECASE):

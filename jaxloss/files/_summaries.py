@@ -93,7 +93,8 @@ class _Rows:
 
     def starts_with_units(self) -> bool:
         cell = str(self.sheet.column_at(self.amounts[0])[0])
-        return not self.has_amount[0] and is_currency(cell.strip(" ()[]"))
+        only_dashes = self.keyless[0] and not "".join(self.cells(0)).strip("-")
+        return bool(self.sizes[0] and only_dashes) or (not self.has_amount[0] and is_currency(cell.strip(" ()[]")))
 
     @cached_property
     def keyless(self) -> np.ndarray:

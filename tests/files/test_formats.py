@@ -123,6 +123,18 @@ def test_bombs_are_refused(read, member):
         read(stream.getvalue())
 
 
+def test_cells_padded_with_nul_are_read_but_a_nul_inside_a_number_is_not(read):
+    assert read(b"name,x\nAnn\0\0,500\0\nBo,700\n", loss="x").lower.tolist() == [500, 700]
+    with pytest.raises(InputError, match="not plain text"):
+        read(b"name,x\nAnn,5\x0000\nBo,700\n", loss="x")
+
+
+def test_a_row_of_dashes_under_the_headings_is_no_nil_claim(read):
+    claims = read("id,x,d\n,-,-\nA,500,100\nB,700,100\n", loss="x", deductible="d")
+    assert claims.lower.tolist() == [500, 700]
+    assert any("row 2: the units" in note for note in claims.notes)
+
+
 def test_a_stray_cell_in_the_far_corner_does_not_end_the_process(read):
     with pytest.raises(InputError, match="stray cells"):
         read(xlsx(lambda book: book["S"].cell(1_048_576, 16_384, 1), S=[["x"], [5]]))
