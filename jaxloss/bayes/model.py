@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 import numpyro
 from numpyro import distributions as dist
 
@@ -65,7 +64,8 @@ def numpyro_model(
             if predictive:
                 numpyro.sample("loss", to_numpyro(law, rows.deductible, None, rows.max_loss, rows.upper_truncation))
             else:
-                numpyro.factor("claims", np.asarray(rows.weight) * claim_logliks(law, rows, fit._labels))
+                # The cast matters: JAX remembers the precision in which it first traced a NumPy array.
+                numpyro.factor("claims", jnp.asarray(rows.weight, dtype=float) * claim_logliks(law, rows, fit._labels))
         return law
 
     return claims_model

@@ -213,7 +213,7 @@ class Distribution(Pricing):
         whole, part = jnp.where(from_below, logcdf[1], logsf[0]), jnp.where(from_below, logcdf[0], logsf[1])
         empty = (whole == -jnp.inf) | (upper.x <= lower.x)
         gap = jnp.where(empty, -1, part - jnp.where(empty, 0, whole))
-        width = upper.x - lower.x
+        width = jnp.subtract(upper.x, lower.x)
         narrow = (gap > -_NARROW) & (width < 100 * _NARROW * jnp.abs(lower.x))
         middle = Amount.of(jnp.where(narrow, lower.x + width / 2, 1))
         by_density = self._logpdf(middle) + jnp.log(jnp.where(narrow, width, 1))
