@@ -13,6 +13,8 @@ import numpy as np
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 _NO_R_PACKAGE = 77
+# A short call is easily disturbed, so every tool repeats it for at least this long.
+_LEAST_WARM_SECONDS = 4
 
 
 class Unavailable(Exception):
@@ -39,7 +41,7 @@ def peak_mb():
 def measure(call, reached, repeats=3):
     """Time `call`; `reached` turns its result into a log-likelihood or another score, outside the timing."""
     seconds = []
-    for _ in range(1 + repeats):
+    while len(seconds) <= repeats or (repeats and sum(seconds[1:]) < _LEAST_WARM_SECONDS):
         start = time.perf_counter()
         result = call()
         seconds.append(time.perf_counter() - start)
@@ -55,9 +57,10 @@ def measure_in_r(package, call, reached, columns, repeats=3):
         if (!suppressMessages(require({package}))) quit(status = {_NO_R_PACKAGE})
         attach(read.csv("columns.csv"))
         seconds <- c()
-        for (i in 0:{repeats}) seconds <- c(seconds, system.time(result <- {call})[["elapsed"]])
+        while (length(seconds) <= {repeats} || ({repeats} && sum(seconds[-1]) < {_LEAST_WARM_SECONDS}))
+            seconds <- c(seconds, system.time(result <- {call})[["elapsed"]])
         heap <- gc()
-        warm <- min(tail(seconds, max({repeats}, 1)))
+        warm <- min(tail(seconds, max(length(seconds) - 1, 1)))
         cat("\\n", sprintf("%.17g", c(seconds[1], warm, {reached}, sum(heap[, ncol(heap)]))))
     """
     with tempfile.TemporaryDirectory() as folder:

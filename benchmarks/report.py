@@ -39,7 +39,7 @@ GPU speed is unmeasured. The commands above measure it on a machine that has one
 
 - Each tool runs each job in a new process, one at a time, on the same data and with no compile cache.
 - Times run from raw arrays to the fitted model, without imports. The first call includes compiling. The warm time is
-  the best of up to three further calls.
+  the best of up to three further calls, or of as many as fill four seconds.
 - Peak memory is the largest resident size of the whole process. For R it is the peak of R's own heap, which is less.
 - lifelines has no gamma fitter. fitdistrplus has no per-claim truncation, so it runs only the jobs without deductibles.
 - scikit-learn fits a `GaussianMixture` with its default settings to the log amounts.

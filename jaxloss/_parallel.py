@@ -1,7 +1,7 @@
 """Keeping every core busy, and feeding compiled programs blocks of one size."""
 
 import os
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
@@ -14,6 +14,11 @@ from jaxloss._devices import cluster
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+# New threads start slowly, and often on their parent's core. Each pool serves one caller at a time, so calls can nest.
+_idle_pools: defaultdict[int, list[ThreadPoolExecutor]] = defaultdict(list)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle_pools.clear)
 
 
 def cores() -> int:
@@ -31,7 +36,10 @@ def in_threads(job: Callable[[Item], Result], items: Iterable[Item], workers: in
     if workers == 1 or cluster.connected:
         yield from map(job, items)
         return
-    pool = ThreadPoolExecutor(workers)
+    try:
+        pool = _idle_pools[workers].pop()
+    except IndexError:
+        pool = ThreadPoolExecutor(workers)
     pending: deque[Future[Result]] = deque()
     try:
         for item in items:
@@ -40,8 +48,10 @@ def in_threads(job: Callable[[Item], Result], items: Iterable[Item], workers: in
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
-    finally:
+    except BaseException:
         pool.shutdown(wait=False, cancel_futures=True)
+        raise
+    _idle_pools[workers].append(pool)
 
 
 def in_blocks(function: Callable[[Any], Any], tree: Any, size: int) -> Any:

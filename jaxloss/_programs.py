@@ -19,6 +19,8 @@ from jaxloss._precision import float64
 _CPU_OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_prefer_vector_width": 512,
 }
 
@@ -52,9 +54,9 @@ def _source_digest() -> bytes:
     """Changes with anything that a trace depends on."""
     digest = hashlib.sha256(f"{jax.__version__} {jax.lib.__version__} {jax.default_backend()}".encode())
     package = Path(__file__).parent
-    for room in ("distributions", "likelihood", "solvers", "resampling"):
-        for file in sorted((package / room).rglob("*.py")):
-            digest.update(file.read_bytes())
+    rooms = ("distributions", "likelihood", "solvers", "resampling")
+    for file in sorted([*package.glob("_*.py"), *(file for room in rooms for file in (package / room).rglob("*.py"))]):
+        digest.update(file.read_bytes())
     return digest.digest()
 
 

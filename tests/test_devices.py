@@ -78,7 +78,7 @@ def test_processes_with_different_claims_are_refused(start, coordinator):
         assert "hold different claims" in process.communicate(timeout=PATIENCE)[0]
 
 
-@pytest.mark.parametrize("dying", [0, 1])
+@pytest.mark.parametrize("dying", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_the_survivor_ends_with_an_error(start, coordinator, dying):
     processes = [start("die", coordinator, index, dying) for index in range(2)]
     output, errors = processes[1 - dying].communicate(timeout=PATIENCE)

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -36,6 +36,12 @@ class Distribution(Pricing):
     >>> print(round(jl.Exponential(scale=100).sf(100), 4))
     0.3679
     """
+
+    if not TYPE_CHECKING:
+
+        def __getattribute__(self, name: str) -> Any:
+            # Equinox makes a pytree of each bound method. Private ones need none, and it is a tenth of a small fit.
+            return object.__getattribute__(self, name) if name[:1] == "_" else super().__getattribute__(name)
 
     def __hash__(self) -> int:
         return hash((type(self), *(tuple(np.ravel(leaf).tolist()) for leaf in jax.tree.leaves(self))))

@@ -48,11 +48,13 @@ def collapsed_components(setup: Setup, solved: Solved) -> np.ndarray:
 def redundant(setup: Setup, solved: Solved) -> np.ndarray:
     """Whether a smaller mixture is the same distribution."""
     layout, solution = setup.layout, solved.solution
+    if layout.count == 1:
+        return np.zeros(np.shape(solution.status), bool)
     table = layout.table(solution.point / setup.region.reach)[..., 1:]
     distance = np.abs(table[..., None, :, :] - table[..., :, None, :]).max(-1)
     twins = np.triu([[one is other for one in layout.families] for other in layout.families], k=1)
     same = (twins & (distance < 0.01) & (solved.held[..., None, :] == solved.held[..., :, None])).any((-1, -2))
-    return (solution.status != Status.CONVERGED) & (same | (solution.observed <= 0.1).any(-1)) & (layout.count > 1)
+    return (solution.status != Status.CONVERGED) & (same | (solution.observed <= 0.1).any(-1))
 
 
 def flaws(setup: Setup, solved: Solved) -> np.ndarray:

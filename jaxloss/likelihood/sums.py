@@ -17,9 +17,12 @@ from jax.flatten_util import ravel_pytree
 
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.family import Family
+from jaxloss.distributions.special.elementary import plain_log
 from jaxloss.likelihood.layout import Layout, component
 from jaxloss.likelihood.rows import Chunks, Rows
 from jaxloss.likelihood.terms import UNLABELLED
+
+_INLINE_DEPTH = 128
 
 
 class Query(NamedTuple):
@@ -110,7 +113,7 @@ def _add_up(jet: Jet, log_share: Array, chunk: Chunks, extra: Callable[[Array, A
         peak = functools.reduce(jnp.maximum, joint)
         relative = jnp.exp(joint - peak)
         mass = np.ones(components) @ relative
-        total, responsibility = peak + jnp.log(mass), relative * (1 / mass)
+        total, responsibility = peak + plain_log(mass), relative * (1 / mass)
     first, second = jet.first, jet.second
     if guard and components > 1:
         first, second = (jnp.where(responsibility > 0, part, 0) for part in (first, second))
@@ -132,7 +135,15 @@ def _add_up(jet: Jet, log_share: Array, chunk: Chunks, extra: Callable[[Array, A
     if components == 1:
         return sums
     both = block[1 : 1 + components * (1 + len(first))]
-    return sums._replace(missing=(both * chunk.count) @ jax.lax.optimization_barrier(both.T))
+    return sums._replace(missing=_gram(both, chunk.count))
+
+
+def _gram(rows: Array, count: Array) -> Array:
+    """The weighted products of every pair of rows."""
+    # XLA's CPU code inlines a product only up to this depth. A deeper one goes to a thread pool, at triple the cost.
+    step = _INLINE_DEPTH if len(count) <= 4 * _INLINE_DEPTH else len(count)
+    pieces = [(rows[:, at : at + step], count[at : at + step]) for at in range(0, len(count), step)]
+    return functools.reduce(jnp.add, [(piece * own) @ jax.lax.optimization_barrier(piece.T) for piece, own in pieces])
 
 
 def _over_chunks(summarise: Callable[[Chunks], Any], chunks: Chunks, first: Array, used: Array) -> Any:
@@ -195,8 +206,9 @@ def row_sums(layout: Layout, rows: Rows, query: Query) -> tuple[Sums | None, Sum
     return points, intervals, reference
 
 
-# A shorter pass is over before a thread could start on it.
-_LEAST_CHUNKS_PER_PIECE = 24
+# In chunks of exact amounts under one component. A shorter pass is over before a thread could start on it.
+_LEAST_WORK_PER_PIECE = 300
+_LEAST_CHUNKS_PER_PIECE, _WORK_OF_INTERVALS = 24, 6
 
 
 @dataclass(frozen=True)
@@ -210,7 +222,8 @@ class RowPass:
 
     def divide(self, rows: Rows, query: Query, most: int) -> list[tuple[Rows, Query]]:
         """Split one pass over the chunks into pieces that can run side by side."""
-        count = max(1, min(most, rows.used.max() // _LEAST_CHUNKS_PER_PIECE))
+        work = self.layout.count * (rows.used[0] + _WORK_OF_INTERVALS * rows.used[1])
+        count = max(1, min(most, rows.used.max() // _LEAST_CHUNKS_PER_PIECE, work // _LEAST_WORK_PER_PIECE))
         if count == 1:
             return [(rows, query)]
         edges = (np.arange(count + 1)[:, None] * rows.used // count).astype(np.int32)

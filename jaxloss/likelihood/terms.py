@@ -8,6 +8,7 @@ from jaxloss.claims import Claims
 from jaxloss.likelihood.pointwise import window_start
 
 UNLABELLED = -1
+_GLANCE, _SHORT_MENU = 512, 32
 
 
 class Spans(NamedTuple):
@@ -42,38 +43,53 @@ def _constant(values: np.ndarray) -> bool:
     return bool(values.strides == (0,) or (values == values[0]).all())
 
 
+def _tally(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values, sorted, and how often each occurs."""
+    # Deductibles mostly come from a short menu, and counting those is several times faster than sorting.
+    if len(values) > 4 * _GLANCE and len(menu := np.unique(values[:: len(values) // _GLANCE])) <= _SHORT_MENU:
+        repeats = np.array([np.count_nonzero(values == value) for value in menu])
+        if repeats.sum() == len(values):
+            return menu, repeats
+    values = np.sort(values)
+    if (new := values[1:] != values[:-1]).all():
+        return values, np.ones(len(values))
+    first = np.flatnonzero(np.r_[True, new])
+    return values[first], np.diff(first, append=len(values))
+
+
 def _distinct(lower: np.ndarray, upper: np.ndarray, count: np.ndarray, label: np.ndarray) -> Spans:
     if not len(lower):
         return Spans(lower, upper, count, label)
     is_point = upper is lower
     if _constant(count) and _constant(label) and (is_point or _constant(upper)):
-        # Sorting values alone is several times faster than sorting an index.
-        lower = np.sort(lower)
-        upper = lower if is_point else upper
-        first = np.flatnonzero(np.r_[True, lower[1:] != lower[:-1]])
-        total = count[0] * np.diff(first, append=len(lower))
-    else:
-        order = np.lexsort((label, upper, lower))
-        lower, upper, label = lower[order], upper[order], label[order]
-        changed = (lower[1:] != lower[:-1]) | (upper[1:] != upper[:-1]) | (label[1:] != label[:-1])
-        first = np.flatnonzero(np.r_[True, changed])
-        total = np.add.reduceat(count[order], first)
+        lower, repeats = _tally(lower)
+        upper = lower if is_point else np.full(len(lower), upper[0])
+        return Spans(lower, upper, count[0] * repeats, np.full(len(lower), label[0]))
+    order = np.lexsort((label, upper, lower))
+    lower, upper, label = lower[order], upper[order], label[order]
+    changed = (lower[1:] != lower[:-1]) | (upper[1:] != upper[:-1]) | (label[1:] != label[:-1])
+    first = np.flatnonzero(np.r_[True, changed])
     lower = lower[first]
-    return Spans(lower, lower if is_point else upper[first], total, label[first])
+    return Spans(lower, lower if is_point else upper[first], np.add.reduceat(count[order], first), label[first])
+
+
+def _at(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Some rows of a column. One that is shared by all claims still takes no memory."""
+    return column[: len(rows)] if column.strides == (0,) else column.take(rows)
 
 
 def merge(claims: Claims, labels: np.ndarray | None = None) -> Terms:
     """Merge tied rows into counts. The result does not depend on the order of the rows."""
     none = np.broadcast_to(np.int8(UNLABELLED), len(claims))
     labels = none if labels is None else labels
-    exact = claims.exact
-    start = window_start(claims)
-    truncated = (start > -np.inf) | (claims.upper_truncation < np.inf)
-    amounts = claims.lower[exact]
+    is_exact, start = claims.exact, window_start(claims)
+    exact, censored = np.flatnonzero(is_exact), np.flatnonzero(~is_exact)
+    truncated = np.flatnonzero((start > -np.inf) | (claims.upper_truncation < np.inf))
+    amounts = _at(claims.lower, exact)
     return Terms(
-        _distinct(amounts, amounts, claims.weight[exact], labels[exact]),
-        _distinct(*(column[~exact] for column in (claims.lower, claims.upper, claims.weight, labels))),
-        _distinct(*(column[truncated] for column in (start, claims.upper_truncation, claims.weight, none))),
+        _distinct(amounts, amounts, _at(claims.weight, exact), _at(labels, exact)),
+        _distinct(*(_at(column, censored) for column in (claims.lower, claims.upper, claims.weight, labels))),
+        _distinct(*(_at(column, truncated) for column in (start, claims.upper_truncation, claims.weight, none))),
     )
 
 

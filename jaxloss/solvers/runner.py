@@ -24,7 +24,7 @@ from jaxloss.solvers.protocol import Pass, Solver, join, size_of, take
 
 CAPACITY = 128
 # Fewer problems than this are not worth a thread of their own.
-_LEAST_PER_THREAD = 12
+_LEAST_PER_THREAD = 64
 
 
 def _padded(tree: Any, capacity: int) -> Any:

@@ -23,3 +23,10 @@ def test_coarse_rows_keep_every_count_and_a_heavy_tie():
         assert after.count.sum() == before.count.sum()
         assert after.count @ after.lower == pytest.approx(before.count @ before.lower)
     assert coarse.points.count[coarse.points.lower == 1500].sum() == full.points.count.max()
+
+
+@pytest.mark.parametrize("rare", [[], [123.0]], ids=["menu", "one off the menu"])
+def test_many_deductibles_are_counted_exactly(rare):
+    deductible = np.r_[np.random.default_rng(0).choice([250.0, 500, 1000], 5001), rare]
+    windows = merge(jl.Claims(deductible + 10, deductible)).windows
+    np.testing.assert_equal((windows.lower, windows.count), np.unique(deductible, return_counts=True))

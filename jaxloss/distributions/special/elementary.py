@@ -37,6 +37,18 @@ def horner(x: Array, coefficients: Sequence[float]) -> Array:
     return total
 
 
+def plain_log(x: Any) -> Array:
+    """log(x) for a positive, finite x that is not differentiated. Unlike XLA's own on a CPU, it is vectorised."""
+    if x.dtype != np.float64:
+        return jnp.log(x)
+    # x = 2 ** power * (1 + f), with 1 + f between sqrt(1/2) and sqrt(2), and log(1 + f) = 2 atanh(f / (2 + f)).
+    bits = jax.lax.bitcast_convert_type(x, np.int64)
+    power = (bits - int(np.sqrt(0.5).view(np.int64))) >> 52
+    f = jax.lax.bitcast_convert_type(bits - (power << 52), np.float64) - 1
+    s = f / (2 + f)
+    return f - s * (f - s * s * horner(s * s, [2 / k for k in range(3, 23, 2)])) + power * math.log(2)
+
+
 def capped_exp(z: Array) -> Array:
     """exp(z), held far enough below overflow that it and its derivatives give zero, not NaN, when times zero."""
     return jnp.exp(jnp.minimum(z, -0.85 * math.log(tiny(z))))

@@ -150,3 +150,8 @@ def test_log1p_over_on_both_sides_of_its_switch():
     points = [(c, 1.0) for c in [*SMALL, *np.negative(SMALL)]] + [(0.5, 1e120)]
     run = program(lambda c, x: [elementary.log1p_over(c, x)])
     assert (errors(run, lambda c, x: [mp.log1p(c * x) / c], points, np.abs(points)) < [1e-14, 1e-12, 1e-11]).all()
+
+
+def test_the_vectorised_logarithm_is_exact_to_rounding():
+    x = np.r_[np.geomspace(1e-300, 1e300, 2001), np.linspace(0.5, 31, 20_001), 1 + np.geomspace(1e-16, 0.1, 200)]
+    np.testing.assert_allclose(compiled(elementary.plain_log)(x), np.log(x), rtol=5e-16, atol=0)
