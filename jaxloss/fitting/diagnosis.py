@@ -52,9 +52,9 @@ def _no_maximum(setup: Setup, solved: Solved) -> str | None:
                     "or another model."
                 )
         if far or solved.solution.log_reference[k] < LOG_REFERENCE_FLOOR:
-            names = " and ".join(far) or "the parameters"
+            names, verb = " and ".join(far) or "the parameters", "diverges" if len(far) == 1 else "diverge"
             return (
-                f"The likelihood has no finite maximum: it keeps rising as {names} of {subject} diverge. {_NOT_VALID} "
+                f"The likelihood has no finite maximum: it keeps rising as {names} of {subject} {verb}. {_NOT_VALID} "
                 "Choose a model with fewer parameters, or fix one."
             )
     return None

@@ -9,7 +9,7 @@ from jaxloss.fitting import checks, starts
 from jaxloss.fitting.closed_forms import closed_form
 from jaxloss.fitting.sample import LARGE
 from jaxloss.fitting.setup import Setup, Solved, Starts
-from jaxloss.solvers.ascent import Options, Status
+from jaxloss.solvers.ascent import LOG_REFERENCE_FLOOR, Options, Status
 from jaxloss.solvers.protocol import join
 
 EM_STEPS = 8
@@ -42,7 +42,11 @@ def collapsed_components(setup: Setup, solved: Solved) -> np.ndarray:
     few = (solution.observed > 0.1) & (solution.observed <= np.where(narrow, _CLUSTER_CLAIMS, FEWEST_CLAIMS))
     # With clear space around it, a narrow group that is a good part of a small sample is no accident.
     few &= (solution.observed <= FEWEST_CLAIMS) | (solution.observed < 0.15 * setup.sample.n)
-    return np.isfinite(setup.region.log_spread_floor) & (few | (solution.log_spread < setup.region.log_spread_floor))
+    # A component can also narrow onto claims at the deductible, by running off below it.
+    spike = (solution.log_spread < setup.region.log_spread_floor) | (
+        narrow & (solution.log_reference < LOG_REFERENCE_FLOOR)
+    )
+    return np.isfinite(setup.region.log_spread_floor) & (few | spike)
 
 
 def redundant(setup: Setup, solved: Solved) -> np.ndarray:

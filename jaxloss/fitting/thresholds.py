@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxloss.fitting.sample import LARGE
 from jaxloss.fitting.search import EXPLORE, POLISH, Flaw, Search, best_of, distinct_best, flaws
 from jaxloss.fitting.setup import Setup, Solved
 from jaxloss.solvers.protocol import join
@@ -11,6 +12,8 @@ _LEADERS = 6
 # Solves times rows: below this every candidate is tried.
 _EXHAUSTIVE_WORK = 3e6
 _SCAN = EXPLORE._replace(em_steps=2, max_steps=50)
+# Many claims: a candidate climbs on coarse rows, and then takes only these steps on all of them.
+_SETTLE = EXPLORE._replace(em_steps=0, max_steps=2, decrement=1e-3, radius=0.05)
 
 
 def scan(setup: Setup, candidates: np.ndarray, origin: Solved, k: int) -> Solved:
@@ -24,7 +27,10 @@ def scan(setup: Setup, candidates: np.ndarray, origin: Solved, k: int) -> Solved
 
     def solve(index: np.ndarray, sources: Solved) -> Solved:
         held = np.where(np.arange(setup.layout.count) == k, candidates[index, None], sources.held)
-        return setup.solve(sources.starts._replace(held=held), _SCAN)
+        starts = sources.starts._replace(held=held)
+        if setup.sample.terms.size <= LARGE:
+            return setup.solve(starts, _SCAN)
+        return setup.solve(setup.solve(starts, _SCAN, coarse=True).starts, _SETTLE)
 
     last = len(candidates) - 1
     # Even steps in rank cover the body, and even steps in log amount the tail.

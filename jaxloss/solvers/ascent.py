@@ -139,8 +139,9 @@ class Ascent:
         afresh = (steps == 0) | (steps == options.em_steps)
         radius = xp.where(afresh, options.radius * xp.sqrt(at.observed.sum(1)), radius)
 
-        spike = at.log_spread < region.log_spread_floor
-        frozen = layout.vector(spike[..., None] & (np.arange(layout.width + 1) > 0))
+        # Such components stay where they are, and the others climb on.
+        spike, ran_off = at.log_spread < region.log_spread_floor, at.log_reference < LOG_REFERENCE_FLOOR
+        frozen = layout.vector((spike | ran_off)[..., None] & (np.arange(layout.width + 1) > 0))
         blocked = ((point <= region.low) & (at.gradient <= 0)) | ((point >= region.high) & (at.gradient >= 0))
         free = problems.free & ~frozen & ~blocked
         in_em = steps < options.em_steps
@@ -156,8 +157,9 @@ class Ascent:
         converged = xp.where(in_em, accepted & (steps > 0) & (change < options.relative_change), converged)
         # The quadratic model promises half the decrement; twice that is allowed for.
         spent = (steps >= options.max_steps) | (~in_em & (at.value + proposal.decrement < options.to_beat))
-        ended = converged | (flat & ~in_em) | (at.log_reference.min(1) < LOG_REFERENCE_FLOOR)
-        status = xp.where(converged & ~(blocked & problems.free).any(1), Status.CONVERGED, Status.FLAT)
+        ended = converged | (flat & ~in_em)
+        interior = ~(blocked & problems.free).any(1) & ~ran_off.any(1)
+        status = xp.where(converged & interior, Status.CONVERGED, Status.FLAT)
         status = xp.where(ended, status, xp.where(spent, Status.STEP_LIMIT, Status.RUNNING))
         status = xp.where((status != Status.RUNNING) & spike.any(1), Status.COLLAPSED, status)
         status = xp.where(at.value == -np.inf, Status.IMPOSSIBLE, status).astype(np.int32)

@@ -112,6 +112,22 @@ def test_auto_explains_the_ties_in_french_motor_claims(shared, scipy_loglik):
     assert_usable_despite_ties(claims, r"4,792 of [\d,]+ claims are tied at 1,204", scipy_loglik)
 
 
+def test_a_component_that_runs_off_onto_claims_at_the_deductible_has_collapsed(scipy_loglik):
+    truth = jl.Mixture([jl.LogNormal(7, 0.5), jl.LogNormal(9, 0.8)], [0.6, 0.4])
+    claims = jl.Claims(np.r_[truth.sample(1500, 3, lower=500), np.full(40, 500.0)], 500)
+    fit = jl.fit(claims, "lognormal:auto")
+    assert fit.converged
+    assert fit.params["weight"].min() > 1e-3
+    assert fit.loglik >= scipy_loglik(truth, claims)
+
+
+def test_auto_gives_a_regular_fit_to_property_claims_tied_at_their_deductibles(shared):
+    path = shared / "data" / "lgpif_claims.csv"
+    fit = jl.fit(jl.read_claims(path, loss="claim", deductible="deduct", below_deductible="drop"), "lognormal:auto")
+    assert (fit.model, fit.converged) == ("lognormal:2", True)
+    assert fit.loglik == pytest.approx(-33729.851, abs=1e-3)
+
+
 MODELS = ["lognormal", "gamma", "weibull", "burr", "normal", "lognormal:2"]
 
 
