@@ -56,10 +56,15 @@ def _records(data: bytes, separator: str, strict: bool = False, strip: bool = Tr
 
 
 def _packed(name: str, data: bytes, separator: str) -> bytes:
-    if b'"' not in data and separator != " ":
-        ends = bytes.maketrans(f"{separator}\r\n".encode(), (CELL_END + 2 * ROW_END).encode())
-        packed = data.replace(b"\r\n", b"\n").translate(ends)
-        return packed if packed.endswith(ROW_END.encode()) else packed + ROW_END.encode()
+    """Only the lines up to the last quotation mark, often just the headings, need the slower CSV parser."""
+    last_quote = len(data) if separator == " " else data.rfind(b'"')
+    cut = 0 if last_quote < 0 else data.find(b"\n", last_quote) + 1 or len(data)
+    ends = bytes.maketrans(f"{separator}\r\n".encode(), (CELL_END + 2 * ROW_END).encode())
+    packed = _parsed(name, data[:cut], separator) + data[cut:].replace(b"\r\n", b"\n").translate(ends)
+    return packed if packed.endswith(ROW_END.encode()) else packed + ROW_END.encode()
+
+
+def _parsed(name: str, data: bytes, separator: str) -> bytes:
     if b'" ' in data:  # padding after a closing quotation mark is harmless, but the strict reader refuses it
         data = re.sub(rb'" +(?=[%s\r\n]|\Z)' % re.escape(separator).encode(), b'"', data)
     rows = map(CELL_END.join, _records(data, separator, strict=True))

@@ -21,7 +21,11 @@ def _ends(data: bytes) -> np.ndarray:
 
 def _filled(data: bytes, ends: np.ndarray) -> np.ndarray:
     """Whether each cell holds more than white space."""
-    return np.logical_or.reduceat(np.frombuffer(data, np.uint8) > ord(" "), np.r_[0, ends[:-1] + 1])
+    text, starts = np.frombuffer(data, np.uint8), np.r_[ends.dtype.type(0), ends[:-1] + 1]
+    # The first byte settles it, unless some cell opens with white space.
+    first = text[starts]
+    filled = first > ord(" ")
+    return filled if (filled | (first <= ord(ROW_END))).all() else np.logical_or.reduceat(text > ord(" "), starts)
 
 
 class Texts:

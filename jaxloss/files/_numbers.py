@@ -1,5 +1,6 @@
 """Read a column of text as numbers, under one decimal mark for the whole column."""
 
+import contextlib
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from jaxloss.files._grid import Texts
 
 _TO_NINES = bytes.maketrans(b"012345678", b"9" * 9)
 _TO_PYTHON = bytes.maketrans(b",", b".")
+_WORTH_ARROW = 100_000  # bytes: Arrow is several times faster, but a small file is read before it could be imported
 _MOST_WORDS = 100_000  # more shapes than this are names or notes, and not worth a look each
 
 
@@ -48,8 +50,8 @@ class Shapes:
         known: defaultdict[bytes, int] = defaultdict(count().__next__)
         self._blocks = []
         for block in texts.blocks():
-            shapes = _shapes(block).split(b"\0")[:-1]
-            self._blocks.append(np.fromiter(map(known.__getitem__, shapes), np.int32, len(shapes)))
+            shapes, index = _distinct(_shapes(block))
+            self._blocks.append(np.fromiter(map(known.__getitem__, shapes), np.int32, len(shapes))[index])
         self._shapes = list(known)
         self.codes = np.concatenate(self._blocks)
         self.forms = [form_of(shape.decode(errors="replace"), flags) for shape in self._shapes[:_MOST_WORDS]]
@@ -84,9 +86,32 @@ class Shapes:
             if not is_plain[codes].all():
                 kept = np.frombuffer(b"".join(map(masks.__getitem__, codes.tolist())), dtype=bool)
                 block = np.frombuffer(block, np.uint8)[kept].tobytes()
-            numbers = block.translate(_TO_PYTHON).split(b"\0")[:-1]
-            pieces.append(np.fromiter(map(float, numbers), np.float64, len(numbers)))
+            pieces.append(_floats(block.translate(_TO_PYTHON)))
         return np.concatenate(pieces)
+
+
+def _as_arrow(block: bytes) -> Any:
+    import pyarrow as pa
+
+    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == 0)
+    offsets = np.r_[0, ends - np.arange(len(ends))].astype(np.int64)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(block.translate(None, b"\0"))]
+    return pa.Array.from_buffers(pa.large_binary(), len(ends), buffers)
+
+
+def _distinct(block: bytes) -> tuple[list[bytes], Any]:
+    """Some cells, and the index that spreads them over the block's."""
+    if len(block) < _WORTH_ARROW:
+        return block.split(b"\0")[:-1], slice(None)
+    encoded = _as_arrow(block).dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+def _floats(block: bytes) -> np.ndarray:
+    if len(block) >= _WORTH_ARROW:
+        with contextlib.suppress(ValueError):  # Python also reads what is out of range
+            return _as_arrow(block).cast("float64").to_numpy()
+    return np.array(list(map(float, block.split(b"\0")[:-1])), np.float64)
 
 
 def _shapes(block: bytes) -> bytes:

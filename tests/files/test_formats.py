@@ -135,6 +135,16 @@ def test_a_row_of_dashes_under_the_headings_is_no_nil_claim(read):
     assert any("row 2: the units" in note for note in claims.notes)
 
 
+@pytest.mark.parametrize("heading", ["x;y", '"x";"y"'])
+def test_a_long_file_keeps_every_digit(read, heading):
+    amounts = np.random.default_rng(0).lognormal(8, 9, 70_000)
+    forms = ["{!r}", "{:.17e}", "€ {!r}", " {!r}"]
+    cells = [forms[i % 4].format(amount).replace(".", ",") for i, amount in enumerate(amounts.tolist())]
+    cells[:2], amounts[:2] = [",5", "1e-999"], [0.5, 0]
+    claims = read("\r\n".join([heading, *(f"{cell};a" for cell in cells)]), loss="x")
+    np.testing.assert_array_equal(claims.lower, amounts)
+
+
 def test_a_stray_cell_in_the_far_corner_does_not_end_the_process(read):
     with pytest.raises(InputError, match="stray cells"):
         read(xlsx(lambda book: book["S"].cell(1_048_576, 16_384, 1), S=[["x"], [5]]))
