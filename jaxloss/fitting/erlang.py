@@ -90,11 +90,11 @@ class ShapeSearch:
         copies = Trials(*(np.repeat(part, len(shapes), axis=0) for part in source))
         return copies._replace(shapes=shapes, log_scale=copies.log_scale - np.log(stretch))
 
-    def _neighbours(self, source: Trials) -> Trials:
+    def _neighbours(self, source: Trials, rough: bool) -> Trials:
         shapes = source.shapes[0]
         stride = np.maximum(np.round(np.sqrt(shapes) / 2.5), 1)
         one, upper = np.eye(len(shapes)), np.triu(np.ones((len(shapes), len(shapes))))[:-1]
-        moves = np.r_[one, one * stride, upper]
+        moves = one * stride if rough else np.r_[one, one * stride, upper]
         stretch = np.r_[_STRETCHES, ((shapes[:2, None] + [-1, 1]) / shapes[:2, None]).ravel()]
         stretch = stretch[stretch > 0]
         stretched = np.maximum(np.round(shapes * stretch[:, None]), 1)
@@ -106,17 +106,25 @@ class ShapeSearch:
         )
 
     def _together(self, source: Solved, pool: Solved) -> Trials:
-        """Every single move that helped, made at once, and made twice."""
+        """Every single move that helped made at once, and the best move of all, each carried further."""
         origin = self.trials(source)
         moves = self.trials(pool).shapes - origin.shapes
         gain = np.where((moves != 0).sum(1) == 1, np.maximum(pool.solution.value - source.solution.value, 0), 0)[
             :, None
         ] * (moves != 0)
         move = np.where(gain.max(0) > 0, moves[gain.argmax(0), np.arange(moves.shape[1])], 0)
-        return self._varied(origin, origin.shapes + move * np.array([[1], [2], [4]]))
+        times = np.array([[1], [2], [4]])
+        best = self.trials(pool.take([pool.solution.value.argmax()]))
+        onward = self._varied(best, best.shapes + (best.shapes - origin.shapes) * times)
+        onward = onward._replace(log_scale=best.log_scale + (best.log_scale - origin.log_scale) * times[:, 0])
+        return join(self._varied(origin, origin.shapes + move * times), onward)
 
-    def improve(self, pool: Solved, coarse: bool, beam: int = 1, gain: float = _IMPROVEMENT) -> Solved:
-        """Expand the best unexpanded candidates until that gains too little. Returns the leaders, best first."""
+    def improve(self, pool: Solved, coarse: bool, beam: int = 1, rough: bool = False) -> Solved:
+        """Expand the best unexpanded candidates until that gains too little. Returns the leaders, best first.
+
+        A `rough` search takes only long strides and stops early, which is enough to compare sizes.
+        """
+        gain = _ROUGH if rough else _IMPROVEMENT
         seen = {shapes.tobytes() for shapes in self.trials(pool).shapes}
         expanded, stale = np.zeros(len(pool.held), bool), 0
         extra: list[Trials] = []
@@ -128,7 +136,7 @@ class ShapeSearch:
             if not leaders or stale >= beam:
                 break
             expanded[leaders] = True
-            trials = join(*extra, *(self._neighbours(self.trials(pool.take([i]))) for i in leaders))
+            trials = join(*extra, *(self._neighbours(self.trials(pool.take([i])), rough) for i in leaders))
             if (found := self.solve(trials, seen, coarse, to_beat=values.max() - (beam - 1))) is not None:
                 extra, pool = [self._together(pool.take(leaders[:1]), found)], join(pool, found)
             expanded = np.r_[expanded, np.zeros(len(pool.held) - len(expanded), bool)]
@@ -204,12 +212,12 @@ def search_shapes(template: Distribution, sample: Sample, count: int | None, cri
     while (size := max(pools) + 1) <= min(wanted() + (1 if count else _PATIENCE), MAX_COMPONENTS - search.spliced):
         if search.setup(size).n_params > sample.distinct or (larger := search.grown(pools[size - 1])) is None:
             break
-        pools[size] = search.improve(larger, coarse=True, gain=_ROUGH)
+        pools[size] = search.improve(larger, coarse=True, rough=True)
     # Growth is greedy, so a larger mixture less one shape may beat the smaller one found first.
     for size in range(max(pools) - 1, 0, -1):
         if size < wanted() - 1 or (smaller := search.shrunk(pools[size + 1])) is None:
             break
         if smaller.solution.value.max() > pools[size].solution.value[0] - 3:
-            pools[size] = search.improve(join(pools[size], smaller), coarse=True)
-    sizes = [min(count, max(pools))] if count else [size for size in pools if scored(size) < scored(wanted()) + 3]
-    return {size: search.finish(pools[size]) for size in sizes}
+            pools[size] = search.improve(join(pools[size], smaller), coarse=True, rough=True)
+    sizes = [min(count, max(pools))] if count else [size for size in pools if scored(size) < scored(wanted()) + 4]
+    return {size: search.finish(search.improve(pools[size], coarse=True)) for size in sizes}
