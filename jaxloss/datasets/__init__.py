@@ -72,4 +72,4 @@ def load(name: str) -> "pd.DataFrame":
     """
     import pandas as pd
 
-    return read_remote(name) if name in REMOTE else pd.read_csv(path(name), float_precision="round_trip")
+    return read_remote(name) if name in REMOTE else pd.read_csv(path(name))

@@ -220,10 +220,13 @@ class RowPass:
     def evaluate(self, rows: Rows, query: Query) -> Any:
         return row_sums(self.layout, rows, query)
 
+    def threads_worth(self, rows: Rows, problems: int) -> int:
+        work = problems * self.layout.count * int(rows.used[0] + _WORK_OF_INTERVALS * rows.used[1])
+        return max(1, work // _LEAST_WORK_PER_PIECE)
+
     def divide(self, rows: Rows, query: Query, most: int) -> list[tuple[Rows, Query]]:
         """Split one pass over the chunks into pieces that can run side by side."""
-        work = self.layout.count * (rows.used[0] + _WORK_OF_INTERVALS * rows.used[1])
-        count = max(1, min(most, rows.used.max() // _LEAST_CHUNKS_PER_PIECE, work // _LEAST_WORK_PER_PIECE))
+        count = max(1, min(most, rows.used.max() // _LEAST_CHUNKS_PER_PIECE, self.threads_worth(rows, 1)))
         if count == 1:
             return [(rows, query)]
         edges = (np.arange(count + 1)[:, None] * rows.used // count).astype(np.int32)
@@ -238,8 +241,6 @@ class RowPass:
 
     def combine(self, rows: Rows, answers: list[Any]) -> Any:
         """Add up what `row_sums` returned for the pieces."""
-        if len(answers) == 1:
-            return answers[0]
         points, intervals = jax.tree.map(lambda *parts: sum(parts), *(answer[:2] for answer in answers))
         return points, answers[0][1] if rows.used[1] < len(answers) else intervals, answers[0][2]
 

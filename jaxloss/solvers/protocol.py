@@ -15,6 +15,9 @@ class Pass(Hashable, Protocol):
     def evaluate(self, rows: Any, query: Any) -> Any:
         """Go over the rows, for one problem."""
 
+    def threads_worth(self, rows: Any, problems: int) -> int:
+        """How many threads the passes of this many problems would keep busy for longer than they take to wake."""
+
     def divide(self, rows: Any, query: Any, most: int) -> list[tuple[Any, Any]]:
         """Split a pass into at most this many shorter ones for threads, where that pays."""
 

@@ -87,14 +87,24 @@ class Runner:
 
     def step(self, rows: Any, settings: Any, problems: Any, state: Any, threads: int = 1) -> Any:
         """One step of each problem, from the host."""
-        count, row_pass = size_of(state), self.solver.row_pass
         with np.errstate(all="ignore"):
-            queries = _padded(self.solver.query(problems, state), self.capacity)
-            pieces = row_pass.divide(rows, queries, threads)
-            answers = in_threads(
-                lambda piece: evaluate_each(row_pass, *piece, np.int32(count)).unpack(count), pieces, len(pieces)
-            )
-            return self.solver.step(settings, problems, state, row_pass.combine(rows, list(answers)))
+            answer = self._answer(rows, self.solver.query(problems, state), threads)
+            return self.solver.step(settings, problems, state, answer)
+
+    def _answer(self, rows: Any, queries: Any, threads: int) -> Any:
+        """The passes of all problems. Threads share the rows if those are many, and otherwise the problems."""
+        count, row_pass = size_of(queries), self.solver.row_pass
+
+        def evaluate(piece: tuple[Any, Any]) -> Any:
+            own = size_of(piece[1])
+            return evaluate_each(row_pass, piece[0], _padded(piece[1], self.capacity), np.int32(own)).unpack(own)
+
+        if len(pieces := row_pass.divide(rows, queries, threads)) > 1:
+            return row_pass.combine(rows, list(in_threads(evaluate, pieces, len(pieces))))
+        if (hands := min(threads, count, row_pass.threads_worth(rows, count))) == 1:
+            return evaluate((rows, queries))
+        pieces = [(rows, take(queries, hand)) for hand in np.array_split(np.arange(count), hands)]
+        return join(*in_threads(evaluate, pieces, hands))
 
 
 @jax.tree_util.register_dataclass

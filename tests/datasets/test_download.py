@@ -55,7 +55,7 @@ def offline(register):
 def test_a_download_is_kept(served, toy_file):
     pd.testing.assert_frame_equal(datasets.load("toy"), TABLE)
     toy_file.unlink()
-    pd.testing.assert_frame_equal(pd.read_csv(datasets.path("toy"), float_precision="round_trip"), TABLE)
+    pd.testing.assert_frame_equal(pd.read_csv(datasets.path("toy"), engine="pyarrow"), TABLE)
 
 
 def test_a_changed_download_is_refused_and_not_kept(served, toy_file, tmp_path):
