@@ -73,6 +73,7 @@ def test_two_processes_agree_with_one(start, coordinator, on_one_device):
         assert_agrees(process, on_one_device, 2)
 
 
+@pytest.mark.slow
 def test_processes_with_different_claims_are_refused(start, coordinator):
     for process in [start("unpooled", coordinator, index) for index in range(2)]:
         assert "hold different claims" in process.communicate(timeout=PATIENCE)[0]

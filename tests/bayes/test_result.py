@@ -87,6 +87,7 @@ def test_screening_averages_responsibilities_over_the_posterior(quiet_posterior)
     assert "averaged over the posterior" in str(result)
 
 
+@pytest.mark.slow
 def test_the_posterior_of_an_imputation_is_students_t_for_one_column():
     seen = np.random.default_rng(0).normal(50, 10, 12)
     filled = jl.impute(np.r_[seen, np.nan][:, None])

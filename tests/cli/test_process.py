@@ -28,6 +28,7 @@ def test_help_loads_no_numerical_library(spawn):
     assert not imported & {"jax", "numpy", "pandas"}
 
 
+@pytest.mark.slow
 def test_the_cache_is_filled_and_a_damaged_one_is_harmless(spawn, claims_file, tmp_path):
     cache = tmp_path / "cache"
     first = spawn("fit", claims_file, *EXPONENTIAL, JAXLOSS_CACHE_DIR=cache).communicate()

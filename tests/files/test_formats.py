@@ -111,7 +111,7 @@ def test_a_file_cut_short(read, content):
         read(content[: len(content) // 2], loss="x")
 
 
-@pytest.mark.parametrize("member", ["xl/workbook.xml", "claims.csv", None])
+@pytest.mark.parametrize("member", ["xl/workbook.xml", "claims.csv", pytest.param(None, marks=pytest.mark.slow)])
 def test_bombs_are_refused(read, member):
     block, stream = b"1\n" * 1_000_000, io.BytesIO()
     if member is None:

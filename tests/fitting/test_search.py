@@ -61,7 +61,7 @@ def test_every_family_is_recovered(simulate, quiet_fit, scipy_loglik, name):
     ("name", "terms"),
     [
         *(("lognormal", terms) for terms in ("policy", "left", "upper", "intervals", "bands")),
-        ("gamma", "policy"),
+        pytest.param("gamma", "policy", marks=pytest.mark.slow),
         ("weibull", "policy"),
         ("exponential", "intervals"),
         ("burr", "policy"),
@@ -107,6 +107,7 @@ def test_auto_explains_ties(simulate, scipy_loglik):
     assert_usable_despite_ties(amounts, "80 of 480 claims are tied at 1,204", scipy_loglik)
 
 
+@pytest.mark.slow
 def test_auto_explains_the_ties_in_french_motor_claims(shared, scipy_loglik):
     claims = jl.read_claims(shared / "data" / "fremtpl2_sev.csv")
     assert_usable_despite_ties(claims, r"4,792 of [\d,]+ claims are tied at 1,204", scipy_loglik)
@@ -172,6 +173,7 @@ def test_row_order_dtype_and_repeats_change_nothing(book, book_fits, model, seed
         np.testing.assert_allclose([fit.params[key], fit.stderr[key]], [base.params[key], base.stderr[key]], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_narrow_component_inside_a_broad_one_is_found(quiet_fit):
     parts = [jl.LogNormal(6.2, 0.48), jl.LogNormal(6.48, 0.14), jl.LogNormal(9.93, 0.16), jl.LogNormal(10.07, 0.33)]
     truth = jl.Mixture(parts, [0.24, 0.32, 0.12, 0.32])

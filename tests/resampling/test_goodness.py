@@ -124,7 +124,9 @@ def test_the_component_test_finds_a_second_component_only_where_there_is_one(inj
     assert longer.simulated[:19] == pytest.approx(short.simulated, abs=1e-3)
 
 
-@pytest.mark.parametrize(("truth", "trials"), [(calibration.TRUTHS[0], 30), (calibration.TRUTHS[1], 10)])
+@pytest.mark.parametrize(
+    ("truth", "trials"), [(calibration.TRUTHS[0], 30), pytest.param(calibration.TRUTHS[1], 10, marks=pytest.mark.slow)]
+)
 def test_a_small_calibration_is_within_monte_carlo_error(truth, trials):
     for name, rate in calibration.rates(truth, trials, replicates=19).items():
         target = calibration.SIZE if name in calibration.TESTS else calibration.LEVEL

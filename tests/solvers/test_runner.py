@@ -44,3 +44,12 @@ def test_results_keep_their_order_across_batches_and_threads(job):
         alone = Runner(solver).run(rows, settings, take(problems, [index]))
         assert alone.steps[0] == together.steps[index]
         np.testing.assert_allclose(alone.point[0], together.point[index], atol=1e-6)
+
+
+def test_sharing_the_passes_between_threads_changes_nothing(job, monkeypatch):
+    solver, rows, settings, problems = job
+    few = take(problems, slice(11))
+    alone = Runner(solver).run_batch(rows, settings, few)
+    monkeypatch.setattr("jaxloss.likelihood.sums._LEAST_WORK_PER_PIECE", 1)
+    assert solver.row_pass.threads_worth(rows, 11) >= 3
+    jax.tree.map(np.testing.assert_array_equal, Runner(solver).run_batch(rows, settings, few, threads=3), alone)
