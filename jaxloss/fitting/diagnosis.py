@@ -34,6 +34,7 @@ def _run_off(setup: Setup, solved: Solved, k: int) -> dict[str, int]:
 
 def _no_maximum(setup: Setup, solved: Solved) -> str | None:
     parts = setup.components(solved.solution.point, solved.held)
+    verdict = "may have" if solved.solution.status == Status.STEP_LIMIT else "has"
     for k in np.argsort(solved.solution.log_reference, kind="stable"):
         part, far = parts[k], _run_off(setup, solved, k)
         subject = f"component {k}" if len(parts) > 1 else f"the {part.name}"
@@ -47,15 +48,15 @@ def _no_maximum(setup: Setup, solved: Solved) -> str | None:
             if far.get(name) == direction:
                 end = "infinity" if direction > 0 else "zero" if part._kinds[name].in_logs else "minus infinity"
                 return (
-                    f"The likelihood has no finite maximum: it keeps rising as {name} goes to {end} and the parameters "
-                    f"diverge, and {subject} tends to its limit, the {limit}. {_NOT_VALID} Prefer the limiting family "
-                    "or another model."
+                    f"The likelihood {verdict} no finite maximum: it keeps rising as {name} goes to {end} and the "
+                    f"parameters diverge, and {subject} tends to its limit, the {limit}. {_NOT_VALID} Prefer the "
+                    "limiting family or another model."
                 )
         if far or solved.solution.log_reference[k] < LOG_REFERENCE_FLOOR:
             names, verb = " and ".join(far) or "the parameters", "diverges" if len(far) == 1 else "diverge"
             return (
-                f"The likelihood has no finite maximum: it keeps rising as {names} of {subject} {verb}. {_NOT_VALID} "
-                "Choose a model with fewer parameters, or fix one."
+                f"The likelihood {verdict} no finite maximum: it keeps rising as {names} of {subject} {verb}. "
+                f"{_NOT_VALID} Choose a model with fewer parameters, or fix one."
             )
     return None
 

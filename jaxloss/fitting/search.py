@@ -7,6 +7,7 @@ import numpy as np
 from jaxloss.distributions.family import Kind
 from jaxloss.fitting import checks, starts
 from jaxloss.fitting.closed_forms import closed_form
+from jaxloss.fitting.ridges import follow_ridge
 from jaxloss.fitting.sample import LARGE
 from jaxloss.fitting.setup import Setup, Solved, Starts
 from jaxloss.solvers.ascent import LOG_REFERENCE_FLOOR, Options, Status
@@ -23,6 +24,7 @@ FEWEST_CLAIMS = 2.8
 _CLUSTER_CLAIMS, _CLUSTER_SPREAD = 12, 0.02
 _SAME_LOGLIK = 1e-4
 _MAX_ROUNDS = 5
+_STEPS_BEFORE_LEAPING = 50
 
 
 class Flaw(enum.IntEnum):
@@ -83,6 +85,19 @@ def best_of(setup: Setup, solved: Solved) -> Solved:
     return solved.take(distinct_best(setup, solved)[0][0])
 
 
+def _finished(setup: Setup, start: Starts, options: Options) -> Solved:
+    """Solve on all rows. A single family that is slow to arrive is on a ridge, and leaps along it."""
+    if setup.layout.count > 1:
+        return setup.solve(start, options)
+    brief = options._replace(max_steps=_STEPS_BEFORE_LEAPING)
+    solved = setup.solve(start, brief)
+    ends = [solved.take([index]) for index in range(len(solved.held))]
+    if (best := solved.take(index := np.argmax(solved.solution.value))).solution.status == Status.STEP_LIMIT:
+        further = setup.solve(follow_ridge(setup, best), brief)
+        ends[index] = further if further.solution.value[0] >= best.solution.value else setup.solve(best.starts, options)
+    return join(*ends)
+
+
 def _polish(setup: Setup, explored: Solved) -> tuple[Solved, np.ndarray]:
     """Take the leading optima to full accuracy on all rows. The others are dropped only if those are sound."""
     order, reached = distinct_best(setup, explored)
@@ -94,7 +109,7 @@ def _polish(setup: Setup, explored: Solved) -> tuple[Solved, np.ndarray]:
         values = explored.solution.value[chosen]
         if large or setup.layout.count == 1:
             chosen = chosen[: 1 + np.sum(values[1:] > values[0] - 5 - 1e-4 * setup.sample.n)]
-        polished.append(setup.solve(explored.take(chosen).starts, _POLISH_LARGE if large else POLISH))
+        polished.append(_finished(setup, explored.take(chosen).starts, _POLISH_LARGE if large else POLISH))
         reached[first + len(chosen) : first + batch] = 0
         if (flaws(setup, polished[-1]) == Flaw.NONE).any():
             break
