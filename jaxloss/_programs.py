@@ -34,11 +34,9 @@ class _Traces:
 traces = _Traces()
 
 
-@functools.cache
-def compiler_options() -> dict[str, Any]:
-    """Those of our options that this XLA accepts."""
-    options: dict[str, Any] = dict(_CPU_OPTIONS) if jax.default_backend() == "cpu" else {}
-    probe = jax.jit(lambda: None).lower()
+def accepted(options: dict[str, Any]) -> dict[str, Any]:
+    """Those of the compiler options that this XLA knows."""
+    options, probe = dict(options), jax.jit(lambda: None).lower()
     while True:
         try:
             probe.compile(options)
@@ -47,6 +45,11 @@ def compiler_options() -> dict[str, Any]:
             if not (refused := [name for name in options if name in str(error)]):
                 raise
             del options[refused[0]]
+
+
+@functools.cache
+def compiler_options() -> dict[str, Any]:
+    return accepted(_CPU_OPTIONS if jax.default_backend() == "cpu" else {})
 
 
 @functools.cache

@@ -13,8 +13,17 @@ from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.family import Family, Kind, parameter
 from jaxloss.distributions.quadrature import log_reach
 from jaxloss.distributions.special import normal
-from jaxloss.distributions.special.elementary import complete_tails, log1mexp, logaddexp, logsumexp
+from jaxloss.distributions.special.elementary import (
+    complete_tails,
+    constant,
+    log1mexp,
+    logaddexp,
+    logsumexp,
+    weighted_sum,
+)
 from jaxloss.errors import InputError
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 class _Gaussian(Family):
@@ -123,8 +132,10 @@ class InverseGaussian(Family):
         root = jnp.sqrt(self.shape) * jnp.exp(-at.log / 2)
         middle = root * at.x / self.mu
         a, log_mills_b = middle - root, normal.log_mills(middle + root)
-        close = root < 1e-5 * (1 + middle)
-        gap = jnp.where(close, -2 * root * normal.mean_excess(middle), log_mills_b - normal.log_mills(a))
+        # Where a and b are close their difference would cancel, so the slope of log M is integrated instead.
+        slopes = normal.mean_excess(middle[..., None] + root[..., None] * constant(_NODES))
+        close = root < 0.01 * (1 + middle)
+        gap = jnp.where(close, -root * weighted_sum(slopes, _WEIGHTS), log_mills_b - normal.log_mills(a))
         logcdf = logaddexp(normal.log_sf(-a), normal.log_density(a) + log_mills_b)
         logsf = normal.log_sf(a) + log1mexp(gap)
         return complete_tails(jnp.where(logcdf < logsf, logcdf, logsf), logcdf < logsf)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxloss._programs import accepted
 from jaxloss.distributions.base import _log_tails
 
 
@@ -17,11 +18,7 @@ def quick_options():
         "xla_cpu_use_fusion_emitters": False,
         "xla_llvm_disable_expensive_passes": True,
     }
-    try:
-        jax.jit(jnp.negative, compiler_options=options)(1.0)
-    except jax.errors.JaxRuntimeError:
-        return {}
-    return options
+    return accepted(options)
 
 
 def compiled(function, x64=True):

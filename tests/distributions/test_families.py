@@ -185,3 +185,9 @@ def test_float32_under_jit_vmap_and_grad_with_array_parameters(name):
     assert_allclose(relative_error(gradient.T[:-2] * units(case), exact, axis=-1), 0, atol=1e-3)
     assert np.isfinite(gradient).all()
     assert_allclose(amounts, found["quantiles"][1, 1:4], rtol=1e-4)
+
+
+def test_a_very_skewed_inverse_gaussian_keeps_its_digits_in_the_tail():
+    row, case, amounts = TABLE["inverse_gaussian"], (3e6, 20), np.geomspace(1e3, 1e12, 40)
+    exact = [float(exact_logs(row, amount, case)[2]) for amount in amounts]
+    assert_allclose(row.family(*case).logsf(amounts), exact, rtol=0, atol=2e-13)

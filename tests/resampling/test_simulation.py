@@ -102,7 +102,8 @@ def test_labelled_claims_come_from_the_component_of_their_new_label():
     assert ((batch.labels == -1) == (source.labels == -1)).all()
     assert_frequencies(batch.labels[batch.labels >= 0], 0.3)
     for label, part in enumerate(law.components):
-        assert stats.kstest(np.log(batch.lower[batch.labels == label]), "norm", (part.mu, part.sigma)).pvalue > 0.01
+        logs = np.log(batch.lower[batch.labels == label])
+        assert stats.kstest(logs, stats.norm(part.mu, part.sigma).cdf).pvalue > 0.01
 
 
 def test_a_count_is_that_many_separate_claims():
