@@ -105,6 +105,7 @@ def test_the_density_of_each_kind_of_model_is_the_likelihood(model, terms, simul
     check_densities(quiet_fit(simulate(TWO, 400, terms), model))
 
 
+@pytest.mark.slow
 def test_the_density_with_labels_and_a_fixed_parameter_is_the_likelihood(simulate, quiet_fit):
     claims = simulate(TWO, 400)
     labels = np.where(np.arange(len(claims)) % 4, -1, claims.lower > 3000)

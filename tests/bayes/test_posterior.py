@@ -85,6 +85,7 @@ def test_laplace_passes_its_check_on_many_claims_and_warns_on_few_or_on_a_ridge(
         jl.posterior([100, 900], "lognormal", method="laplace")
 
 
+@pytest.mark.slow
 def test_tied_claims_do_not_collapse_a_component(hard_claims, quiet_posterior):
     post = quiet_posterior(hard_claims("mixture-ties-collapse"), "lognormal:2")
     assert post.params["sigma"].min() > 0.01

@@ -163,6 +163,7 @@ def test_draws_follow_the_truncated_law(name):
 
 
 @every_family
+@pytest.mark.slow
 def test_float32_under_jit_vmap_and_grad_with_array_parameters(name):
     row = TABLE[name]
     case = row.cases[0]

@@ -105,6 +105,7 @@ def test_every_family_matches_quadrature(name, case):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_awkward_layers(name, case, terms, marks):
     attachment, limit, above = terms
     exact = exact_layer(name, case, attachment, 1e4 if limit == 1e300 else limit, above, marks, digits=30)

@@ -113,6 +113,7 @@ def test_auto_explains_the_ties_in_french_motor_claims(shared, scipy_loglik):
     assert_usable_despite_ties(claims, r"4,792 of [\d,]+ claims are tied at 1,204", scipy_loglik)
 
 
+@pytest.mark.slow
 def test_a_component_that_runs_off_onto_claims_at_the_deductible_has_collapsed(scipy_loglik):
     truth = jl.Mixture([jl.LogNormal(7, 0.5), jl.LogNormal(9, 0.8)], [0.6, 0.4])
     claims = jl.Claims(np.r_[truth.sample(1500, 3, lower=500), np.full(40, 500.0)], 500)

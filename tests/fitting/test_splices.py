@@ -84,6 +84,7 @@ def test_a_start_leads_to_the_same_maximum(start, claims):
     assert jl.fit(claims, MODEL, start=start).loglik == pytest.approx(jl.fit(claims, MODEL).loglik, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_an_erlang_body_does_as_well_as_the_truth():
     claims = recorded(stats.gamma(4, scale=300))
     truth = jl.Splice(jl.Gamma(4, 300), jl.Pareto(shape=1.8), THRESHOLD, [0.7, 0.3])

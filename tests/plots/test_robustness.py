@@ -30,6 +30,7 @@ AWKWARD = {
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 @pytest.mark.parametrize("case", AWKWARD)
+@pytest.mark.slow
 def test_every_plot_of_an_awkward_fit_has_points_in_view(quiet_fit, new_axes, case):
     fit = quiet_fit(*AWKWARD[case])
     for plot in OF_A_FIT:

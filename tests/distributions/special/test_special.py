@@ -74,6 +74,7 @@ def exact_beta(p, q, z):
 @pytest.mark.parametrize(
     "shape", [1e-10, 1e-4, 0.011, 0.049, 0.051, 0.3, 1, 1.9, 2.6, 9.9, 17.5, 40, 300, 1e4, 1e6, 1e9]
 )
+@pytest.mark.slow
 def test_incomplete_gamma(shape):
     spread = min(1, shape**-0.5)
     around = np.log(max(shape, 1.5)) + spread * np.array([-20, -6, -2, -0.8, 0.8, 2, 6])
@@ -89,6 +90,7 @@ SHAPES = [1e-4, 0.03, 0.7, 3.2, 45.5, 2e3, 1e6]
 
 
 @pytest.mark.parametrize(("p", "q"), [(p, q) for p in SHAPES for q in SHAPES if p <= q])
+@pytest.mark.slow
 def test_incomplete_beta(p, q):
     spread = min(1, (1 / p + 1 / q) ** 0.5)
     around = np.log((p + 1) / (q + 1)) + spread * np.array([-8, -1.5, -0.3, 0.3, 8] if p < 1e3 else [-8, 1.5])
