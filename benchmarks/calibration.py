@@ -11,7 +11,7 @@ import numpy as np
 from scipy import integrate, stats
 
 import jaxloss as jl
-from jaxloss._tables import Table
+from jaxloss.basics.tables import Table
 
 SIZE, LEVEL = 0.05, 0.90
 DEDUCTIBLES, LIMITS = (0, 250, 500, 1000), (20_000, 50_000, np.inf)

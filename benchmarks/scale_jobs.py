@@ -78,16 +78,19 @@ def _per_claim_and_component(call):
 def e_step(_):
     """On one thread. The pass also gives the gradient and the whole Hessian."""
     import jaxloss as jl
-    from jaxloss.fitting.sample import Sample
-    from jaxloss.fitting.setup import Setup
-    from jaxloss.fitting.starts import random_starts
+    from jaxloss.fitting.models.bound import BoundModel
+    from jaxloss.fitting.models.sample import Sample
+    from jaxloss.fitting.searches.solving import problems_for, rows_of, runner_for, settings_for
+    from jaxloss.fitting.searches.starts import random_starts
     from jaxloss.solvers.ascent import Options
 
     rng = np.random.default_rng(0)
-    setup = Setup(jl.Mixture([jl.LogNormal()] * _STEP_COMPONENTS), Sample(jl.Claims(four_lognormals(_STEP_ROWS, rng))))
-    rows, runner = setup.rows(local=True), setup.runner
-    problems = setup.problems(random_starts(setup, rng, _STEP_PASSES), rows)
-    settings, state = setup.settings(Options(em_steps=1)), runner.solver.init(problems)
+    bound = BoundModel(
+        jl.Mixture([jl.LogNormal()] * _STEP_COMPONENTS), Sample(jl.Claims(four_lognormals(_STEP_ROWS, rng)))
+    )
+    rows, runner = rows_of(bound, local=True), runner_for(bound)
+    problems = problems_for(bound, random_starts(bound, rng, _STEP_PASSES), rows)
+    settings, state = settings_for(bound, Options(em_steps=1)), runner.solver.init(problems)
     return _per_claim_and_component(lambda: runner.step(rows, settings, problems, state))
 
 
@@ -96,7 +99,7 @@ def bare_functions(_):
     import jax
     import jax.numpy as jnp
 
-    from jaxloss._programs import Program
+    from jaxloss.runtime.programs import Program
 
     chunk = 400
 

@@ -40,13 +40,12 @@ _NAMES_BY_MODULE = {
         "gamma_mixed",
     ],
     "errors": ["FitWarning", "InputError"],
-    "files": ["read_claims"],
-    "files.saving": ["load", "save"],
+    "reading": ["read_claims"],
+    "saving": ["load", "save"],
     "fitting": ["Fit", "Ranking", "fit", "rank", "split_estimate", "tijms_search"],
     "imputation": ["Imputation", "impute"],
     "resampling": ["Bootstrap", "ComponentTest", "GoodnessOfFit", "bootstrap", "component_test", "goodness_of_fit"],
-    "likelihood": ["loglik"],
-    "likelihood.responsibilities": ["responsibilities"],
+    "likelihood": ["loglik", "responsibilities"],
     "pricing": ["Prices", "price"],
     "report": ["write_report"],
     "screening": ["Screening", "screen"],
@@ -85,15 +84,14 @@ if TYPE_CHECKING:
         gamma_mixed,
     )
     from jaxloss.errors import FitWarning, InputError
-    from jaxloss.files import read_claims
-    from jaxloss.files.saving import load, save
     from jaxloss.fitting import Fit, Ranking, fit, rank, split_estimate, tijms_search
     from jaxloss.imputation import Imputation, impute
-    from jaxloss.likelihood import loglik
-    from jaxloss.likelihood.responsibilities import responsibilities
+    from jaxloss.likelihood import loglik, responsibilities
     from jaxloss.pricing import Prices, price
+    from jaxloss.reading import read_claims
     from jaxloss.report import write_report
     from jaxloss.resampling import Bootstrap, ComponentTest, GoodnessOfFit, bootstrap, component_test, goodness_of_fit
+    from jaxloss.saving import load, save
     from jaxloss.screening import Screening, screen
 else:
     _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxloss._tables import Displayable, Table, format_number
+from jaxloss.basics import Displayable, Table, amount_text, counted, format_number
 from jaxloss.claims import Claims, as_claims
-from jaxloss.claims.wording import amount_text, counted
 
 __all__ = ["Description", "describe"]
 

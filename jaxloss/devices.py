@@ -3,125 +3,24 @@
 Restarts and replicates are shared among all of JAX's devices, and a large claim set is shared by rows.
 """
 
-import dataclasses
-import functools
-import ipaddress
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxloss import _devices
-from jaxloss._precision import float64
-from jaxloss._tables import Displayable, Table
 from jaxloss.claims import Claims, as_claims
-from jaxloss.errors import InputError
+from jaxloss.runtime import (
+    available,
+    cluster,
+    connect,
+    float64,
+    gather,
+    use,
+)
 
 __all__ = ["available", "connect", "pool", "use"]
 
 _COLUMNS = ("lower", "upper", "deductible", "upper_truncation", "weight", "max_loss", "min_loss")
-
-
-@dataclasses.dataclass(frozen=True, repr=False)
-class Devices(Displayable):
-    """One entry for each device: its `id`, `platform`, `kind`, `process`, `lanes` and `chunk`."""
-
-    entries: list[dict[str, Any]]
-
-    def _tables(self) -> list[Table]:
-        rows = [[str(value) for value in entry.values()] for entry in self.entries]
-        notes = ["Lanes are problems that step together; a chunk is the rows in one step of a long pass."]
-        if all(entry["platform"] == "cpu" for entry in self.entries):
-            notes.append("No GPU was found. For an NVIDIA card, install jaxloss with its cuda extra.")
-        return [Table("Devices", list(self.entries[0]), rows, notes)]
-
-
-def available() -> Devices:
-    """The devices in use.
-
-    >>> available().entries[0]["platform"] in ("cpu", "gpu", "tpu")
-    True
-    """
-    size = _devices.sizing()
-    facts = (
-        {"id": own.id, "platform": own.platform, "kind": own.device_kind, "process": own.process_index}
-        for own in _devices.devices()
-    )
-    return Devices([own | {"lanes": size.lanes, "chunk": size.chunk} for own in facts])
-
-
-def use(kind: str) -> None:
-    """Insist on "cpu" or "gpu". Call it before anything is computed; by default JAX takes a GPU if it finds one.
-
-    >>> use("cpu")
-    """
-    if kind not in ("cpu", "gpu"):
-        raise InputError(f'The device must be "cpu" or "gpu", not {kind!r:.40}.')
-    if kind == "cpu":
-        jax.config.update("jax_platforms", "cpu")
-    if jax.default_backend() == kind:
-        return
-    if kind == "cpu":
-        raise InputError("JAX has already started on another device. Choose the CPU before anything is computed.")
-    raise InputError(
-        'No GPU was found. For an NVIDIA card, install the cuda extra (pip install ".[cuda]" in the checkout) and '
-        "check its driver with nvidia-smi. Otherwise use the CPU."
-    )
-
-
-def _is_loopback(address: str) -> bool:
-    host = address.rpartition(":")[0].strip("[]")
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-def _start_on_loopback() -> None:
-    """JAX has no setting for the address that CPUs exchange sums on, and would take that of the host's name."""
-    from jaxlib import _jax
-
-    original = _jax.make_gloo_tcp_collectives
-    _jax.make_gloo_tcp_collectives = functools.partial(original, hostname="127.0.0.1")
-    try:
-        jax.devices()
-    finally:
-        _jax.make_gloo_tcp_collectives = original
-
-
-def connect(
-    coordinator: str | None = None, processes: int | None = None, process: int | None = None, timeout: int = 60
-) -> None:
-    """Join other processes through `jax.distributed`, before anything is computed. Under Slurm, give no arguments.
-
-    From then on every process must make the same calls on the same claims, and each gets the whole result.
-
-    Args:
-        coordinator: "host:port" of process 0. With a loopback host, all traffic stays on this machine.
-        processes: How many there are.
-        process: This one's number, from 0.
-        timeout: Seconds of silence after which a process counts as dead, and the others end with an error.
-
-    >>> connect("127.0.0.1:47000", processes=2, process=0)  # doctest: +SKIP
-    """
-    if not jax.distributed.is_initialized():
-        local = coordinator is not None and _is_loopback(coordinator)
-        try:
-            jax.distributed.initialize(
-                coordinator,
-                processes,
-                process,
-                heartbeat_timeout_seconds=timeout,
-                coordinator_bind_address=coordinator if local else None,
-            )
-        except (RuntimeError, TypeError, ValueError) as error:
-            raise InputError(
-                f"Cannot join the other processes: {error} Call connect first, with the coordinator's host:port, the "
-                "number of processes and this one's number."
-            ) from None
-        if local:
-            _start_on_loopback()
-    _devices.cluster.connected = jax.process_count() > 1
 
 
 def pool(claims: Any) -> Claims:
@@ -131,9 +30,8 @@ def pool(claims: Any) -> Claims:
     <Claims: 3 claims>
     """
     claims = as_claims(claims)
-    if not _devices.cluster.connected:
+    if not cluster.connected:
         return claims
-    gather = _devices.gather
     with float64():
         sizes, ends, dropped, banded = gather(
             np.array([len(claims), claims.row.max() + 1, claims.dropped, claims.banded])

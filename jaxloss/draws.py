@@ -6,18 +6,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxloss._parallel import in_blocks
-from jaxloss._precision import float64
-from jaxloss._tables import Displayable
+from jaxloss.basics import Displayable, announce, check_level, counted
 from jaxloss.claims import as_claims
-from jaxloss.claims.wording import counted
 from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
-from jaxloss.fitting.driver import announce
-from jaxloss.fitting.profiles import check_level
-from jaxloss.fitting.result import Fit
-from jaxloss.fitting.uncertainty import flatten
-from jaxloss.likelihood.responsibilities import responsibilities
+from jaxloss.fitting import Fit, flatten
+from jaxloss.likelihood import responsibilities
+from jaxloss.runtime import float64, in_blocks
 
 Quantity = str | Callable[[Distribution], Any]
 _BLOCK = 128

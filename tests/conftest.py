@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 from scipy import special, stats
 
 import jaxloss as jl
-from jaxloss.cli._cache import enable_compile_cache
+from jaxloss.cli.cache import enable_compile_cache
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 

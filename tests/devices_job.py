@@ -7,7 +7,7 @@ import sys
 import numpy as np
 
 import jaxloss as jl
-from jaxloss.cli._cache import enable_compile_cache
+from jaxloss.cli.cache import enable_compile_cache
 
 
 def listing(n):

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import jaxloss as jl
-from jaxloss import _devices, _programs
 from jaxloss.likelihood import rows as rows_module
+from jaxloss.runtime import hardware, programs
 
 from . import devices_job
 
@@ -101,23 +101,23 @@ def card(gigabytes):
 
 
 def test_sizes_follow_the_kind_and_memory_of_the_device():
-    cpu, small, large = (_devices.sizing(device) for device in (SimpleNamespace(platform="cpu"), card(4), card(80)))
+    cpu, small, large = (hardware.sizing(device) for device in (SimpleNamespace(platform="cpu"), card(4), card(80)))
     assert cpu.lanes < small.lanes < large.lanes
     assert cpu.chunk < small.chunk < large.chunk
-    assert _devices.lanes_for(1, 1000, large) == 1
-    assert _devices.lanes_for(3000, 1000, large) == 4096
-    assert _devices.lanes_for(3000, 2**28, small) * 2**28 <= 2**30
+    assert hardware.lanes_for(1, 1000, large) == 1
+    assert hardware.lanes_for(3000, 1000, large) == 4096
+    assert hardware.lanes_for(3000, 2**28, small) * 2**28 <= 2**30
 
 
 def test_an_accelerators_chunks_give_the_same_fit(monkeypatch):
     claims = devices_job.listing(30_000)
     expected = jl.fit(claims, "lognormal")
-    monkeypatch.setattr(rows_module, "sizing", lambda: _devices.sizing(card(4)))
+    monkeypatch.setattr(rows_module, "sizing", lambda: hardware.sizing(card(4)))
     assert jl.fit(claims, "lognormal").params == pytest.approx(expected.params, rel=1e-8)
 
 
 def test_dealing_chunks_to_devices_keeps_every_count():
-    rows = jl.fit(devices_job.listing(2000), "lognormal")._setup().rows()
+    rows = jl.fit(devices_job.listing(2000), "lognormal")._bound().rows()
     rows = jax.device_get(rows)
     dealt = rows_module.dealt(rows, 4)
     for before, after, used, each in zip(rows[:2], dealt[:2], rows.used, dealt.used, strict=True):
@@ -128,7 +128,7 @@ def test_dealing_chunks_to_devices_keeps_every_count():
 @pytest.fixture
 def cuda_modules(monkeypatch):
     """Lower for CUDA every program that is called, as if the CPU were an accelerator. Returns their text by name."""
-    modules, call = {}, _programs.Program.__call__
+    modules, call = {}, programs.Program.__call__
 
     def lowering(program, static, *arguments):
         name = f"{program.function.__module__}.{program.function.__name__}"
@@ -142,8 +142,9 @@ def cuda_modules(monkeypatch):
                 modules[name] = jax.export.export(jax.jit(flat), platforms=["cuda"])(*leaves).mlir_module()
         return call(program, static, *arguments)
 
-    monkeypatch.setattr(_programs.Program, "__call__", lowering)
-    monkeypatch.setattr(_devices, "mesh", lambda: jax.sharding.Mesh(np.array(jax.devices()[:1]), (_devices.AXIS,)))
+    monkeypatch.setattr(programs.Program, "__call__", lowering)
+    mesh = jax.sharding.Mesh(np.array(jax.devices()[:1]), (hardware.AXIS,))
+    monkeypatch.setattr("jaxloss.fitting.models.sample.mesh_of_devices", lambda: mesh)
     return modules
 
 

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from jaxloss.basics import check_level
 from jaxloss.distributions import Distribution
 from jaxloss.draws import Draws, central_interval, evaluate_each, mean_and_infinite_share
 from jaxloss.errors import InputError
-from jaxloss.fitting.profiles import check_level
-from jaxloss.fitting.result import Fit
-from jaxloss.fitting.uncertainty import flatten, unflatten
+from jaxloss.fitting import Fit, flatten, unflatten
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,8 +4,8 @@ import numpy as np
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from scipy.special import ndtri
 
+from jaxloss.basics import counted
 from jaxloss.bayes.nuts import MAX_DEPTH
-from jaxloss.claims.wording import counted
 
 HIGHEST_RHAT = 1.01
 _LEAST_EFFECTIVE = 400

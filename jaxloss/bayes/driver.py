@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxloss._precision import float64
+from jaxloss.basics import announce, check_whole
 from jaxloss.bayes import diagnostics
 from jaxloss.bayes.laplace import laplace_draws
 from jaxloss.bayes.model import as_fit
@@ -15,11 +15,9 @@ from jaxloss.bayes.result import Posterior, Start, free_labels
 from jaxloss.bayes.space import sites_of
 from jaxloss.bayes.target import Mode, Target
 from jaxloss.errors import InputError
-from jaxloss.fitting.driver import announce, check_whole
-from jaxloss.fitting.result import Fit
-from jaxloss.fitting.uncertainty import flatten
-from jaxloss.resampling.intervals import held_notes
-from jaxloss.resampling.matching import matched
+from jaxloss.fitting import Fit, flatten
+from jaxloss.resampling import held_notes, matched
+from jaxloss.runtime import float64
 
 MAX_DRAWS, MAX_CHAINS = 1_000_000, 256
 # A maximum this far below the best, in log-likelihood, holds too little of the posterior to start a chain at.
@@ -83,16 +81,16 @@ def posterior(
     if method not in ("nuts", "laplace"):
         raise InputError(f'The method must be "nuts" or "laplace", not {method!r:.40}.')
     fit = as_fit(claims, model, seed)
-    setup = fit._setup()
-    if not (sites := sites_of(setup, fit.distribution)):
+    bound = fit._bound()
+    if not (sites := sites_of(bound, fit.distribution)):
         raise InputError(f"{fit.model} has no free parameter to sample. Leave at least one unset.")
     with float64():
-        chosen = priors_for(setup, sites, priors)
-        target = Target(setup, sites, chosen, fit.distribution)
-    starts, notes, warnings = _starts(fit, chains), held_notes(setup), []
-    if setup.estimated[0] and not setup.searched[0] and not setup.parts[0]._shares_scale:
+        chosen = priors_for(bound, sites, priors)
+        target = Target(bound, sites, chosen, fit.distribution)
+    starts, notes, warnings = _starts(fit, chains), held_notes(bound), []
+    if bound.estimated[0] and not bound.searched[0] and not bound.parts[0]._shares_scale:
         notes.append("The Pareto scale is held at the smallest claim.")
-    if not (alike := treats_alike(setup, chosen, sites)):
+    if not (alike := treats_alike(bound, chosen, sites)):
         starts = [start._replace(distribution=target.arranged(start.distribution)) for start in starts]
         if starts[0].distribution is not fit.distribution:
             warnings.append(
@@ -134,7 +132,7 @@ def posterior(
         starts = []
     laws = target.laws(vectors)
     if alike:
-        laws = matched(setup, laws, fit.distribution)
+        laws = matched(bound, laws, fit.distribution)
     columns = flatten(laws._params(), 1)
     mixing = {
         label: diagnostics.rhat_and_ess(columns[label].reshape(chains, draws)) for label in free_labels(target) if stats

@@ -6,11 +6,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxloss._parallel import in_blocks, in_threads
-from jaxloss._programs import Program
 from jaxloss.claims import Claims
 from jaxloss.distributions import Distribution
-from jaxloss.likelihood.pointwise import claim_loglik, window_start
+from jaxloss.likelihood import claim_loglik, window_start
+from jaxloss.runtime import Program, in_blocks, in_threads
 
 _BLOCK = (125, 256)
 _MOST_REPEATED_CLAIMS = 1_000_000

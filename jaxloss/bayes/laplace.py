@@ -3,12 +3,10 @@
 import jax
 import numpy as np
 
-from jaxloss._parallel import in_blocks
-from jaxloss._programs import Program
 from jaxloss.bayes.target import Mode, Target, potential
 from jaxloss.distributions import GPD
-from jaxloss.fitting.driver import fit_sample, prepare
-from jaxloss.fitting.models import Model
+from jaxloss.fitting import Model, fit_sample, prepare
+from jaxloss.runtime import Program, in_blocks
 
 _LEAST_PROPOSALS = 2000
 _BLOCK = 250

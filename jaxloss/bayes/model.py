@@ -7,16 +7,14 @@ import jax.numpy as jnp
 import numpyro
 from numpyro import distributions as dist
 
-from jaxloss._precision import float64
 from jaxloss.bayes.priors import priors_for
 from jaxloss.bayes.recorded import to_numpyro
 from jaxloss.bayes.space import Site, law_at, sites_of
 from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
-from jaxloss.fitting.driver import fit_sample, prepare
-from jaxloss.fitting.models import as_model
-from jaxloss.fitting.result import Fit
-from jaxloss.likelihood.pointwise import claim_logliks
+from jaxloss.fitting import Fit, as_model, fit_sample, prepare
+from jaxloss.likelihood import claim_logliks
+from jaxloss.runtime import float64
 
 
 def as_fit(claims: Any, model: Any, seed: int) -> Fit:
@@ -53,10 +51,10 @@ def numpyro_model(
     ['mu', 'sigma', 'claim', 'claims']
     """
     fit = as_fit(claims, model, 0)
-    setup, rows = fit._setup(), fit.claims
-    sites = sites_of(setup, fit.distribution)
+    bound, rows = fit._bound(), fit.claims
+    sites = sites_of(bound, fit.distribution)
     with float64():
-        chosen = priors_for(setup, sites, priors)
+        chosen = priors_for(bound, sites, priors)
 
     def claims_model(predictive: bool = False) -> Distribution:
         law = sample_law(sites, chosen, fit.distribution)

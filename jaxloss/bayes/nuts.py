@@ -9,10 +9,8 @@ import numpy as np
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
-from jaxloss._parallel import in_threads
-from jaxloss._programs import Program
 from jaxloss.bayes.target import Data, Mode, Sites, Target, potential, raw_key
-from jaxloss.solvers.protocol import join, take
+from jaxloss.runtime import Program, in_threads, join, take
 
 WARMUP = 400
 MAX_DEPTH = 10

@@ -14,11 +14,10 @@ from numpyro import distributions as dist
 
 from jaxloss.bayes.recorded import Recorded
 from jaxloss.bayes.space import Site
-from jaxloss.distributions import GeneralizedGamma
-from jaxloss.distributions.family import Kind
+from jaxloss.distributions import GeneralizedGamma, Kind
 from jaxloss.errors import InputError
-from jaxloss.fitting.setup import Setup
-from jaxloss.likelihood.layout import held_name, smooth_names
+from jaxloss.fitting import BoundModel
+from jaxloss.likelihood import held_name, smooth_names
 
 # In a mixture, a component's spread is inverse gamma with shape 2 and this scale, relative to that of all claims.
 # Its density vanishes at zero faster than tied claims can raise the likelihood.
@@ -34,16 +33,16 @@ class Belief(NamedTuple):
     narrowing: float = 0.0  # if not zero, the parameter is proportional to this power of a component's spread
 
 
-def beliefs(setup: Setup, k: int) -> dict[str, Belief]:
+def beliefs(bound: BoundModel, k: int) -> dict[str, Belief]:
     """The default beliefs about component k."""
-    part, sketch, body = setup.parts[k], setup.sketches[k], setup.layout.count - setup.layout.spliced
+    part, sketch, body = bound.parts[k], bound.sketches[k], bound.layout.count - bound.layout.spliced
     if part._shares_scale:
-        middle = np.log(np.mean(setup.held[:body]))
+        middle = np.log(np.mean(bound.held[:body]))
         return {"scale": Belief(sketch.mean - middle, 3.0)}
     in_mixture = body > 1 and k < body and held_name(type(part)) is None
     spread = sketch.spread * (_COMPONENT_SPREAD if in_mixture else 1)
     # A deductible can hide most of a law, so its centre may lie far below the claims.
-    hidden = setup.sample.smallest_deductible > 0
+    hidden = bound.sample.smallest_deductible > 0
     centre_width = 2.5 * sketch.spread * (1 + hidden) if in_mixture else 5 * max(sketch.spread, part._positive)
     names = smooth_names(type(part))
 
@@ -68,23 +67,23 @@ def beliefs(setup: Setup, k: int) -> dict[str, Belief]:
     return found
 
 
-def site_beliefs(setup: Setup, site: Site) -> Belief:
+def site_beliefs(bound: BoundModel, site: Site) -> Belief:
     """The beliefs about a site's entries, as arrays of its shape."""
-    columns = np.array([beliefs(setup, k)[name] for k, name in site.owners]).T
+    columns = np.array([beliefs(bound, k)[name] for k, name in site.owners]).T
     return Belief(*(column.reshape(site.shape) for column in columns))  # type: ignore[arg-type]
 
 
-def kind_of(setup: Setup, site: Site) -> Kind:
+def kind_of(bound: BoundModel, site: Site) -> Kind:
     k, name = site.owners[0]
-    return setup.parts[k]._kinds[name]
+    return bound.parts[k]._kinds[name]
 
 
-def _default(setup: Setup, site: Site) -> dist.Distribution:
+def _default(bound: BoundModel, site: Site) -> dist.Distribution:
     if not site.owners:
         # An Erlang mixture gives single large claims a component each, which a heavier prior would inflate.
-        flat = setup.parts[0]._shares_scale or setup.layout.spliced
+        flat = bound.parts[0]._shares_scale or bound.layout.spliced
         return dist.Dirichlet(np.full(site.shape, 1.0 if flat else _WEIGHT_CONCENTRATION))
-    (centre, width, narrowing), kind = site_beliefs(setup, site), kind_of(setup, site)
+    (centre, width, narrowing), kind = site_beliefs(bound, site), kind_of(bound, site)
     if np.all(narrowing > 0):
         return dist.InverseGamma(np.full(site.shape, 2.0), np.exp(centre))
     if np.all(narrowing < 0):
@@ -94,7 +93,7 @@ def _default(setup: Setup, site: Site) -> dist.Distribution:
     return dist.LogNormal(centre, width) if kind.in_logs else dist.Normal(centre, width)
 
 
-def _checked(setup: Setup, site: Site, prior: Any) -> dist.Distribution:
+def _checked(bound: BoundModel, site: Site, prior: Any) -> dist.Distribution:
     if not isinstance(prior, dist.Distribution) or prior.support.is_discrete:
         raise InputError(f"The prior of {site.key} must be a continuous NumPyro distribution, not {prior!r:.60}.")
     if not site.owners:
@@ -108,7 +107,7 @@ def _checked(setup: Setup, site: Site, prior: Any) -> dist.Distribution:
             f"The prior of {site.key} has shape {prior.shape()}. Give one for all, or one of shape {site.shape}."
         )
     support = getattr(prior.support, "base_constraint", prior.support)
-    if kind_of(setup, site).in_logs and np.any(np.asarray(getattr(support, "lower_bound", -np.inf)) < 0):
+    if kind_of(bound, site).in_logs and np.any(np.asarray(getattr(support, "lower_bound", -np.inf)) < 0):
         raise InputError(
             f"The prior of {site.key} allows negative values, which the parameter cannot take. "
             "Use one such as LogNormal, Gamma or TruncatedNormal(..., low=0)."
@@ -116,7 +115,7 @@ def _checked(setup: Setup, site: Site, prior: Any) -> dist.Distribution:
     return prior
 
 
-def priors_for(setup: Setup, sites: tuple[Site, ...], given: Any) -> dict[str, dist.Distribution]:
+def priors_for(bound: BoundModel, sites: tuple[Site, ...], given: Any) -> dict[str, dist.Distribution]:
     """A prior for every site: the user's where there is one, and otherwise the default."""
     given = {} if given is None else given
     if not isinstance(given, Mapping):
@@ -128,12 +127,12 @@ def priors_for(setup: Setup, sites: tuple[Site, ...], given: Any) -> dict[str, d
             "thresholds, Erlang shapes and fixed parameters are held."
         )
     return {
-        site.key: _checked(setup, site, given[site.key]) if site.key in given else _default(setup, site)
+        site.key: _checked(bound, site, given[site.key]) if site.key in given else _default(bound, site)
         for site in sites
     }
 
 
-def treats_alike(setup: Setup, priors: Mapping[str, dist.Distribution], sites: tuple[Site, ...]) -> bool:
+def treats_alike(bound: BoundModel, priors: Mapping[str, dist.Distribution], sites: tuple[Site, ...]) -> bool:
     """Whether the priors give like components the same treatment, so that their labels are arbitrary."""
     seen: dict[Any, Any] = {}
     for site in sites:
@@ -142,7 +141,7 @@ def treats_alike(setup: Setup, priors: Mapping[str, dist.Distribution], sites: t
         if not all(leaf.ndim == 0 or (leaf.ndim == 1 and np.all(leaf == leaf[0])) for leaf in leaves):
             return False
         # In an unlike mixture, two components of one family have a site each.
-        role = [(repr(setup.parts[k]), name) for k, name in site.owners] or [(site.key, "weights")]
+        role = [(repr(bound.parts[k]), name) for k, name in site.owners] or [(site.key, "weights")]
         treatment = type(prior), [leaf.flat[0] for leaf in leaves]
         if seen.setdefault(role[0], treatment) != treatment:
             return False

@@ -8,11 +8,9 @@ import numpy as np
 from numpyro import distributions as dist
 from numpyro.distributions import constraints
 
-from jaxloss._precision import is_traced, namespace
-from jaxloss.distributions import Distribution
-from jaxloss.distributions.amount import Amount
-from jaxloss.distributions.arguments import as_array, common_shape
+from jaxloss.distributions import Amount, Distribution, as_array, common_shape
 from jaxloss.errors import InputError
+from jaxloss.runtime import is_traced, namespace
 
 
 def _amount(value: Any) -> Amount:

@@ -6,19 +6,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxloss._tables import Table, format_number
+from jaxloss.basics import Table, check_whole, counted, format_number
 from jaxloss.bayes import comparison
 from jaxloss.bayes.inference_data import claim_rows, inference_data, pointwise
 from jaxloss.bayes.target import Target
 from jaxloss.claims import Claims
-from jaxloss.claims.wording import counted
 from jaxloss.distributions import Distribution
 from jaxloss.draws import Draws, central_interval, tail_names
-from jaxloss.fitting.driver import check_whole
-from jaxloss.fitting.result import Fit
-from jaxloss.fitting.uncertainty import flatten
-from jaxloss.resampling.simulation import parametric
-from jaxloss.solvers.protocol import take
+from jaxloss.fitting import Fit, flatten
+from jaxloss.resampling import parametric
+from jaxloss.runtime import take
 
 if TYPE_CHECKING:
     import pandas as pd

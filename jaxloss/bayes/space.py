@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxloss._precision import namespace
-from jaxloss.distributions import Distribution
-from jaxloss.distributions.base import replace
-from jaxloss.fitting.setup import Setup
-from jaxloss.likelihood.layout import smooth_names
+from jaxloss.distributions import Distribution, replace
+from jaxloss.fitting import BoundModel
+from jaxloss.likelihood import smooth_names
+from jaxloss.runtime import namespace
 
 
 @dataclass(frozen=True)
@@ -22,23 +21,23 @@ class Site:
     entries: tuple[int, ...] | None = None
 
 
-def sites_of(setup: Setup, law: Distribution) -> tuple[Site, ...]:
+def sites_of(bound: BoundModel, law: Distribution) -> tuple[Site, ...]:
     """The free sites. Thresholds and Erlang shapes are never among them."""
     owners = [
         (k, name)
-        for k, part in enumerate(setup.parts)
+        for k, part in enumerate(bound.parts)
         for name in smooth_names(type(part))
         if getattr(part, name) is None
     ]
     # Tagging each free parameter with its place in that list shows which key the law files it under.
     tagged = [
         replace(part, **{name: float(owners.index((k, name))) if (k, name) in owners else -1.0 for name in part._kinds})
-        for k, part in enumerate(setup.parts)
+        for k, part in enumerate(bound.parts)
     ]
-    tags, sites = setup.template._with_parts(tagged, None)._params(), []
+    tags, sites = bound.template._with_parts(tagged, None)._params(), []
     for key, value in law._params().items():
         if tags[key] is None:
-            if setup.fixed_log_weight is None and np.size(value) > 1:
+            if bound.fixed_log_weight is None and np.size(value) > 1:
                 sites.append(Site(key, (), np.shape(value)))
         elif len(free := np.flatnonzero(np.ravel(tags[key]) >= 0)):
             own = tuple(owners[int(tag)] for tag in np.ravel(tags[key])[free])

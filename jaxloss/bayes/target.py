@@ -11,16 +11,15 @@ import numpyro
 from numpyro.distributions import biject_to
 from numpyro.infer.util import potential_energy
 
-from jaxloss._parallel import in_blocks
-from jaxloss._programs import Program
 from jaxloss.bayes.model import sample_law, shaped
 from jaxloss.bayes.priors import kind_of, site_beliefs
 from jaxloss.bayes.space import Site, law_at, values_of
 from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
-from jaxloss.fitting.setup import Setup
-from jaxloss.likelihood.merged import Merged, merged, merged_loglik
-from jaxloss.resampling.matching import exchangeable
+from jaxloss.fitting import BoundModel
+from jaxloss.likelihood import Merged, merged, merged_loglik
+from jaxloss.resampling import exchangeable
+from jaxloss.runtime import Program, in_blocks
 
 Sites = tuple[Site, ...]
 _BLOCK = 500
@@ -95,10 +94,10 @@ def raw_key(*seeds: int) -> np.ndarray:
 class Target:
     """One posterior."""
 
-    def __init__(self, setup: Setup, sites: Sites, priors: dict[str, Any], base: Distribution) -> None:
-        self.setup, self.sites = setup, sites
+    def __init__(self, bound: BoundModel, sites: Sites, priors: dict[str, Any], base: Distribution) -> None:
+        self.bound, self.sites = bound, sites
         priors, base = jax.tree.map(lambda leaf: np.asarray(leaf, dtype=np.float64), (priors, base))
-        self.data = Data(priors, base, merged(setup.sample.terms, base))
+        self.data = Data(priors, base, merged(bound.sample.terms, base))
 
     def slope(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         """The potential and its gradient."""
@@ -123,7 +122,7 @@ class Target:
         values = values_of(self.sites, law)
         for site in self.sites:
             if site.owners:
-                (centre, width, _), in_logs = site_beliefs(self.setup, site), kind_of(self.setup, site).in_logs
+                (centre, width, _), in_logs = site_beliefs(self.bound, site), kind_of(self.bound, site).in_logs
                 ends = np.array([centre - widths * width, centre + widths * width])
                 values[site.key] = np.asarray(
                     np.clip(values[site.key], *(np.exp(ends.clip(max=700)) if in_logs else ends))
@@ -145,7 +144,7 @@ class Target:
             return self.slope(self.start(reordered(order), np.inf))[0]
 
         best = np.arange(len(parts))
-        for members in exchangeable(self.setup):
+        for members in exchangeable(self.bound):
             for pair in list(itertools.combinations(members, 2)) * (len(members) - 1):
                 swapped = best.copy()
                 swapped[list(pair)] = best[list(pair[::-1])]
@@ -160,7 +159,7 @@ class Target:
             unbounded = (
                 site.owners and getattr(support, "base_constraint", support) is numpyro.distributions.constraints.real
             )
-            units.append(np.ravel(site_beliefs(self.setup, site).width) / 5.01 if unbounded else np.ones(_size(site)))
+            units.append(np.ravel(site_beliefs(self.bound, site).width) / 5.01 if unbounded else np.ones(_size(site)))
         return np.concatenate(units)
 
     def _curvature(self, vector: np.ndarray, gradient: np.ndarray, root: np.ndarray) -> np.ndarray:
@@ -188,7 +187,7 @@ class Target:
                 "The priors give these claims no probability at any start. Check their ranges and their unit."
             )
         units = self._units()
-        root = np.diag(units) / np.sqrt(self.setup.sample.n + 1)
+        root = np.diag(units) / np.sqrt(self.bound.sample.n + 1)
         for count in range(_MAX_NEWTON_STEPS):
             root = self._curvature(vector, gradient, root)
             move = -root @ (root.T @ gradient)

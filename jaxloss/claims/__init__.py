@@ -1,5 +1,20 @@
 """Checked observations and their policy terms."""
 
-from jaxloss.claims._claims import Claims, as_claims
+from jaxloss.claims.cells import FLAG_WORDS, MISSING_WORDS, as_cells, as_numbers, is_table, read_number
+from jaxloss.claims.columns import FLAGS, Columns, Origin, row_number
+from jaxloss.claims.record import Claims, as_claims
 
-__all__ = ["Claims", "as_claims"]
+__all__ = [
+    "FLAGS",
+    "FLAG_WORDS",
+    "MISSING_WORDS",
+    "Claims",
+    "Columns",
+    "Origin",
+    "as_cells",
+    "as_claims",
+    "as_numbers",
+    "is_table",
+    "read_number",
+    "row_number",
+]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxloss.basics import amount_text, counted, quoted, rows_text
 from jaxloss.claims.cells import as_cells, as_numbers
-from jaxloss.claims.wording import amount_text, counted, quoted, rows_text
 from jaxloss.errors import InputError
 
 Detail = np.ndarray | Callable[[int], str] | None

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxloss.basics import amount_text, counted
 from jaxloss.claims.columns import Columns, Detail
-from jaxloss.claims.wording import amount_text, counted
 from jaxloss.errors import InputError
 
 Attributes = dict[str, Any]

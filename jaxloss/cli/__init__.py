@@ -7,13 +7,13 @@ from typing import Annotated
 import typer
 
 import jaxloss as jl
-from jaxloss.cli._terminal import exit_on_interrupt, with_plain_errors
 from jaxloss.cli.demo import demo
 from jaxloss.cli.devices import devices, with_device
 from jaxloss.cli.fit import fit
 from jaxloss.cli.impute import impute
 from jaxloss.cli.price import price
 from jaxloss.cli.screen import screen
+from jaxloss.cli.terminal import exit_on_interrupt, with_plain_errors
 
 __all__ = ["main"]
 

@@ -1,10 +1,10 @@
 """`jaxloss demo`: the main job on bundled claims."""
 
 import jaxloss as jl
-from jaxloss.cli._cache import enable_compile_cache
-from jaxloss.cli._options import AsJson
-from jaxloss.cli._output import print_json, print_tables, ranking_document
-from jaxloss.cli._terminal import progress_bar
+from jaxloss.cli.cache import enable_compile_cache
+from jaxloss.cli.options import AsJson
+from jaxloss.cli.output import print_json, print_tables, ranking_document
+from jaxloss.cli.terminal import progress_bar
 
 _HEADING = "Massachusetts automobile bodily injury claims, in thousands of dollars"
 _MODELS = ["lognormal", "gamma", "weibull", "burr", "lognormal:2", "lognormal:3"]

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 import jaxloss as jl
-from jaxloss.cli._options import AsJson
-from jaxloss.cli._output import print_json, print_tables
+from jaxloss.cli.options import AsJson
+from jaxloss.cli.output import print_json, print_tables
 
 
 class Kind(StrEnum):

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 import jaxloss as jl
-from jaxloss.cli._cache import enable_compile_cache
-from jaxloss.cli._options import (
+from jaxloss.cli.cache import enable_compile_cache
+from jaxloss.cli.options import (
     AsJson,
     BootstrapKind,
     ClaimsFile,
@@ -22,7 +22,7 @@ from jaxloss.cli._options import (
     checked_level,
     with_claims_file,
 )
-from jaxloss.cli._output import (
+from jaxloss.cli.output import (
     bootstrap_document,
     claims_table,
     goodness_document,
@@ -31,9 +31,9 @@ from jaxloss.cli._output import (
     print_tables,
     ranking_document,
 )
-from jaxloss.cli._report import Report, check_report, write_report
-from jaxloss.cli._saved import Save, check_save
-from jaxloss.cli._terminal import progress_bar
+from jaxloss.cli.reports import Report, check_report, write_report
+from jaxloss.cli.saved import Save, check_save
+from jaxloss.cli.terminal import progress_bar
 
 
 class Criterion(StrEnum):
@@ -60,8 +60,8 @@ DrawsPerChain = Annotated[
 def check_draws(draws: int | None, posterior: bool) -> None:
     check_needed({"--draws": draws}, "--posterior", posterior)
     if draws is not None:
-        from jaxloss.bayes.driver import MAX_DRAWS
-        from jaxloss.fitting.driver import check_whole
+        from jaxloss.basics import check_whole
+        from jaxloss.bayes import MAX_DRAWS
 
         check_whole("--draws", draws, 1, MAX_DRAWS)
 

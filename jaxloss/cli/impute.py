@@ -7,18 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxloss._tables import printable
-from jaxloss.cli._cache import enable_compile_cache
-from jaxloss.cli._flags import with_flags
-from jaxloss.cli._options import AsJson, DecimalMark, Encoding, HeaderRow, KeepRows, Separator, SheetName, SkipRows
-from jaxloss.cli._output import print_json, print_tables
+from jaxloss.basics import printable
+from jaxloss.cli.cache import enable_compile_cache
+from jaxloss.cli.flags import with_flags
+from jaxloss.cli.options import AsJson, DecimalMark, Encoding, HeaderRow, KeepRows, Separator, SheetName, SkipRows
+from jaxloss.cli.output import print_json, print_tables
 from jaxloss.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxloss.files._selection import Selection
-    from jaxloss.files._sheet import Sheet
+    from jaxloss.reading import Selection, Sheet
 
 Names = Annotated[
     list[str] | None,
@@ -48,13 +47,10 @@ def impute(
 
     The columns are taken as jointly normal. Every other cell is copied, and text stays text.
     """
-    from jaxloss.claims.wording import counted, quoted
-    from jaxloss.files import read_sheet
-    from jaxloss.files._selection import Selection
-    from jaxloss.files._sheet import Layout
-    from jaxloss.files.writing import check_destination, write_copy
-    from jaxloss.imputation._columns import Columns
-    from jaxloss.imputation._impute import impute_columns
+    from jaxloss.basics import counted, quoted
+    from jaxloss.imputation import Columns, impute_columns
+    from jaxloss.reading import Layout, Selection, read_sheet
+    from jaxloss.saving import check_destination, write_copy
 
     check_destination(out, file)
     wanted = tuple(name for text in columns or () for name in (text, *text.split(",")))
@@ -85,7 +81,7 @@ def _frame(selection: Selection, positions: list[int]) -> pd.DataFrame:
     """The rows that hold data, with numbers in the modelled columns and nothing in the others."""
     import pandas as pd
 
-    from jaxloss.claims.wording import quoted
+    from jaxloss.basics import quoted
 
     headings = selection.sheet.headings
     numbers = {at: selection.numbers(at, quoted(headings[at]), percent=True)[selection.used] for at in positions}

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import typer
 
 import jaxloss as jl
-from jaxloss.cli._cache import enable_compile_cache
-from jaxloss.cli._options import (
+from jaxloss.cli.cache import enable_compile_cache
+from jaxloss.cli.fit import Criterion, DrawsPerChain, Models, WithPosterior, bootstraps, check_draws, posteriors
+from jaxloss.cli.options import (
     AsJson,
     ClaimsFile,
     Kind,
@@ -20,7 +21,7 @@ from jaxloss.cli._options import (
     checked_level,
     with_claims_file,
 )
-from jaxloss.cli._output import (
+from jaxloss.cli.output import (
     bootstrap_document,
     claims_table,
     posterior_document,
@@ -28,10 +29,9 @@ from jaxloss.cli._output import (
     print_tables,
     ranking_document,
 )
-from jaxloss.cli._report import Report, check_report, write_report
-from jaxloss.cli._saved import Save, check_save, saved_ranking
-from jaxloss.cli._terminal import progress_bar
-from jaxloss.cli.fit import Criterion, DrawsPerChain, Models, WithPosterior, bootstraps, check_draws, posteriors
+from jaxloss.cli.reports import Report, check_report, write_report
+from jaxloss.cli.saved import Save, check_save, saved_ranking
+from jaxloss.cli.terminal import progress_bar
 from jaxloss.errors import InputError
 
 # From light tails to heavy ones, and each quick to compile.

@@ -9,11 +9,11 @@ from typing import Annotated, Any
 import typer
 
 import jaxloss as jl
-from jaxloss.cli._cache import enable_compile_cache
-from jaxloss.cli._options import AsJson, ClaimsFile, Seed, with_claims_file
-from jaxloss.cli._output import claims_table, print_json, print_tables, ranking_document
-from jaxloss.cli._report import Report, check_report, write_report
-from jaxloss.cli._terminal import progress_bar
+from jaxloss.cli.cache import enable_compile_cache
+from jaxloss.cli.options import AsJson, ClaimsFile, Seed, with_claims_file
+from jaxloss.cli.output import claims_table, print_json, print_tables, ranking_document
+from jaxloss.cli.reports import Report, check_report, write_report
+from jaxloss.cli.terminal import progress_bar
 
 Group = Annotated[str | None, typer.Option(metavar="COL", help="The column that groups the claims. Required.")]
 Model = Annotated[
@@ -42,8 +42,8 @@ def screen(
     A group is flagged if its amounts crowd into one component of a mixture, beyond what chance and its policy terms
     explain.
     """
-    from jaxloss.files.writing import check_destination, write_csv
-    from jaxloss.screening._screen import index_groups
+    from jaxloss.saving import check_destination, write_csv
+    from jaxloss.screening import index_groups
 
     if out is not None:
         check_destination(out, source.file)
@@ -74,7 +74,7 @@ def screen(
 
 
 def _rows(result: jl.Screening, heading: str) -> Iterator[list[Any]]:
-    from jaxloss.claims.columns import row_number
+    from jaxloss.claims import row_number
 
     claims, shares = result.fit.claims, result.responsibilities
     yield ["row", heading, "loss_from", "loss_to", *(f"responsibility_{k}" for k in range(shares.shape[1]))]

@@ -33,7 +33,7 @@ kept in the user's cache folder or `JAXLOSS_CACHE_DIR`. If `JAXLOSS_DATA_DIR` na
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jaxloss.datasets._download import REMOTE, csv_copy, read_remote
+from jaxloss.datasets.download import REMOTE, csv_copy, read_remote
 from jaxloss.errors import InputError
 
 if TYPE_CHECKING:

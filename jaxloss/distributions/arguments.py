@@ -6,8 +6,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxloss._precision import is_traced
 from jaxloss.errors import InputError
+from jaxloss.runtime import is_traced
 
 
 def as_array(value: Any) -> Any:

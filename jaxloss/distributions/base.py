@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxloss._precision import evaluate, is_traced, namespace, under_transformation
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.arguments import as_array, check_probability, common_shape
 from jaxloss.distributions.compiling import quickly_compiled
@@ -21,6 +20,7 @@ from jaxloss.distributions.quadrature import log_reach
 from jaxloss.distributions.quantiles import search_quantile
 from jaxloss.distributions.special.elementary import log1mexp, logaddexp, safe_log, tiny
 from jaxloss.errors import InputError
+from jaxloss.runtime import evaluate, is_traced, namespace, under_transformation
 
 # Below this relative probability an interval is so narrow that its midpoint density beats a difference of tails.
 _NARROW = 1e-6

@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 
-from jaxloss._programs import compiler_options
+from jaxloss.runtime import compiler_options
 
 
 @functools.lru_cache(maxsize=128)

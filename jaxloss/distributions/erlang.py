@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array
 from scipy.special import gammaln
 
-from jaxloss._precision import is_traced, namespace
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.base import Distribution, common_shape, replace
 from jaxloss.distributions.family import Kind, as_parameter, show
@@ -18,6 +17,7 @@ from jaxloss.distributions.gamma import PlainGamma
 from jaxloss.distributions.mixture import Blend, across, as_weights, log_weights, normalised, select, stack_last
 from jaxloss.distributions.special.gamma import log_erlang_tails, log_gamma
 from jaxloss.errors import InputError
+from jaxloss.runtime import is_traced, namespace
 
 
 class Erlang(PlainGamma):

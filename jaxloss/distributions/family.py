@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxloss._precision import is_traced
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.base import Distribution, common_shape, replace
 from jaxloss.errors import InputError
+from jaxloss.runtime import is_traced
 
 FAMILIES: dict[str, type["Family"]] = {}
 

@@ -5,13 +5,13 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-from jaxloss._precision import is_traced
 from jaxloss.distributions.arguments import as_array, common_shape
 from jaxloss.distributions.burr import InversePareto, Lomax
 from jaxloss.distributions.family import FAMILIES, as_parameter
 from jaxloss.distributions.gamma import Gamma
 from jaxloss.distributions.weibull import Exponential, InverseExponential
 from jaxloss.errors import InputError
+from jaxloss.runtime import is_traced
 
 
 class GammaMixed(eqx.Module):

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxloss._precision import is_traced, namespace
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.base import Distribution, common_shape, replace
 from jaxloss.distributions.family import Family, as_parameter, show
 from jaxloss.distributions.special.elementary import complete_tails, logsumexp, safe_log
 from jaxloss.errors import InputError
+from jaxloss.runtime import is_traced, namespace
 
 
 def as_weights(weight: Any, count: int) -> Any:

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxloss._precision import namespace
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.family import Family, Kind, parameter
 from jaxloss.distributions.quadrature import log_reach
@@ -22,6 +21,7 @@ from jaxloss.distributions.special.elementary import (
     weighted_sum,
 )
 from jaxloss.errors import InputError
+from jaxloss.runtime import namespace
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 

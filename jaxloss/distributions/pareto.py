@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxloss._precision import is_traced, namespace
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.base import Distribution
 from jaxloss.distributions.burr import Lomax
@@ -17,6 +16,7 @@ from jaxloss.distributions.quadrature import log_reach
 from jaxloss.distributions.special.elementary import expm1_ratio, log1mexp, log1p_over, logaddexp, logsumexp
 from jaxloss.distributions.special.gamma import log_gamma, log_gamma_ratio
 from jaxloss.errors import InputError
+from jaxloss.runtime import is_traced, namespace
 
 
 class Pareto(Family):

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxloss._precision import is_traced, namespace
 from jaxloss.distributions.arguments import check_amount, check_probability, common_shape
 from jaxloss.distributions.layers import certain_part
 from jaxloss.errors import InputError
+from jaxloss.runtime import is_traced, namespace
 
 
 class Pricing(eqx.Module):

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxloss._precision import is_traced, namespace
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.base import Distribution, common_shape, replace
 from jaxloss.distributions.family import Family, as_parameter, show
@@ -18,6 +17,7 @@ from jaxloss.distributions.mixture import Blend, Mixture, as_weights, log_weight
 from jaxloss.distributions.pareto import GPD, Pareto
 from jaxloss.distributions.special.elementary import log1mexp, logsumexp, safe_log
 from jaxloss.errors import InputError
+from jaxloss.runtime import is_traced, namespace
 
 
 class Below(Distribution):

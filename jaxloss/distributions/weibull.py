@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from jaxloss._precision import namespace
 from jaxloss.distributions.base import Distribution
 from jaxloss.distributions.family import Kind, parameter
 from jaxloss.distributions.layers import gpd_layer
 from jaxloss.distributions.power import PowerFamily
 from jaxloss.distributions.special.elementary import capped_exp, log1mexp_exp, log_hazard
 from jaxloss.distributions.special.gamma import log_gamma
+from jaxloss.runtime import namespace
 
 
 class _ExponentialPower(PowerFamily):

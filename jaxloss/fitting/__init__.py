@@ -1,8 +1,50 @@
 """Starts, searches and standard errors: from claims and a model to a fit."""
 
-from jaxloss.fitting.driver import fit
-from jaxloss.fitting.ranking import Ranking, rank
+from jaxloss.fitting.driver import fit, fit_sample, prepare
+from jaxloss.fitting.models.bound import BoundModel
+from jaxloss.fitting.models.coordinates import Solved, Starts, law_of, start_at
+from jaxloss.fitting.models.labels import cells_by_claim
+from jaxloss.fitting.models.names import MAX_COMPONENTS, Model, as_model
+from jaxloss.fitting.models.sample import Sample
+from jaxloss.fitting.ranking import Ranking, best_first, rank
 from jaxloss.fitting.recipes import split_estimate, tijms_search
-from jaxloss.fitting.result import Fit
+from jaxloss.fitting.results.fit import Fit, Optimum
+from jaxloss.fitting.results.uncertainty import flatten, unflatten
+from jaxloss.fitting.searches.flaws import Flaw, flaws
+from jaxloss.fitting.searches.restarts import EXPLORE
+from jaxloss.fitting.searches.solving import runner_for, settings_for
+from jaxloss.fitting.searches.starts import random_starts
+from jaxloss.fitting.searches.textbook import for_textbook, textbook_options
 
-__all__ = ["Fit", "Ranking", "fit", "rank", "split_estimate", "tijms_search"]
+__all__ = [
+    "EXPLORE",
+    "MAX_COMPONENTS",
+    "BoundModel",
+    "Fit",
+    "Flaw",
+    "Model",
+    "Optimum",
+    "Ranking",
+    "Sample",
+    "Solved",
+    "Starts",
+    "as_model",
+    "best_first",
+    "cells_by_claim",
+    "fit",
+    "fit_sample",
+    "flatten",
+    "flaws",
+    "for_textbook",
+    "law_of",
+    "prepare",
+    "random_starts",
+    "rank",
+    "runner_for",
+    "settings_for",
+    "split_estimate",
+    "start_at",
+    "textbook_options",
+    "tijms_search",
+    "unflatten",
+]

@@ -1,29 +1,32 @@
 """`fit`: choose the search that a model needs, and turn what it finds into a result."""
 
 import dataclasses
-import warnings
 from typing import Any
 
 import numpy as np
 
+from jaxloss.basics import announce, check_whole
 from jaxloss.claims import as_claims
 from jaxloss.distributions import ErlangMixture, Splice
-from jaxloss.errors import FitWarning, InputError
-from jaxloss.fitting import checks, diagnosis, starts
-from jaxloss.fitting.components import best_maximum, choose_count
-from jaxloss.fitting.criteria import check_criterion, score
-from jaxloss.fitting.erlang import search_shapes
-from jaxloss.fitting.labels import as_labels
-from jaxloss.fitting.models import Model, as_model, body_of
-from jaxloss.fitting.outcome import to_fit
-from jaxloss.fitting.result import Fit
-from jaxloss.fitting.sample import Sample
-from jaxloss.fitting.search import Search, climb
-from jaxloss.fitting.setup import Setup
-from jaxloss.fitting.splices import choose_threshold
-from jaxloss.fitting.textbook import iterates, textbook_options, textbook_setup
-from jaxloss.fitting.thresholds import profile_scales
-from jaxloss.fitting.uncertainty import flatten
+from jaxloss.errors import InputError
+from jaxloss.fitting.models import checks
+from jaxloss.fitting.models.bound import BoundModel
+from jaxloss.fitting.models.coordinates import law_of
+from jaxloss.fitting.models.criteria import check_criterion, score
+from jaxloss.fitting.models.labels import as_labels
+from jaxloss.fitting.models.names import Model, as_model, body_of
+from jaxloss.fitting.models.sample import Sample
+from jaxloss.fitting.results import diagnosis
+from jaxloss.fitting.results.fit import Fit
+from jaxloss.fitting.results.outcome import to_fit
+from jaxloss.fitting.results.uncertainty import flatten
+from jaxloss.fitting.searches import starts
+from jaxloss.fitting.searches.components import best_maximum, choose_count
+from jaxloss.fitting.searches.erlang import search_shapes
+from jaxloss.fitting.searches.restarts import Search, climb
+from jaxloss.fitting.searches.splices import choose_threshold
+from jaxloss.fitting.searches.textbook import for_textbook, iterates, textbook_options
+from jaxloss.fitting.searches.thresholds import profile_scales
 
 MAX_RESTARTS = 100_000
 # A textbook run that ends this far below its maximum, in log-likelihood, has not converged.
@@ -80,14 +83,6 @@ def fit(
     return result
 
 
-def check_whole(name: str, value: Any, least: int, most: int | None = None) -> int:
-    """Return a count or a seed as an int, or say what it should have been."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least or (most and value > most):
-        span = f"from {least:,} to {most:,}" if most else f"of {least} or more"
-        raise InputError(f"{name} must be a whole number {span}, not {value!r:.40}.")
-    return int(value)
-
-
 def prepare(claims: Any, labels: np.ndarray | None = None) -> Sample:
     claims = as_claims(claims)
     checks.check_informative(claims)
@@ -95,23 +90,17 @@ def prepare(claims: Any, labels: np.ndarray | None = None) -> Sample:
     return Sample(claims, labels)
 
 
-def announce(sentences: list[str], subject: str) -> None:
-    """Raise each sentence as a Python warning, at the line that called the public function."""
-    for sentence in sentences:
-        warnings.warn(f"{subject}: {sentence}", FitWarning, stacklevel=3)
-
-
-def _checked_setup(model: Model, sample: Sample) -> Setup:
-    setup = Setup(model.template, sample)
-    checks.check_support(setup)
-    checks.check_threshold(setup)
-    checks.check_size(setup)
-    return setup
+def _checked(model: Model, sample: Sample) -> BoundModel:
+    bound = BoundModel(model.template, sample)
+    checks.check_support(bound)
+    checks.check_threshold(bound)
+    checks.check_size(bound)
+    return bound
 
 
 def _search(model: Model, sample: Sample, seed: int, criterion: str, restarts: int | None) -> tuple[Search, list[str]]:
     """Run the search that this kind of model needs. Also returns notes on what it chose."""
-    template, setup = model.template, _checked_setup(model, sample)
+    template, bound = model.template, _checked(model, sample)
     if isinstance(template, Splice) and template.threshold is None:
         return choose_threshold(
             template, sample, criterion, lambda at: _search(Model(at, model.auto), sample, seed, criterion, restarts)
@@ -119,13 +108,13 @@ def _search(model: Model, sample: Sample, seed: int, criterion: str, restarts: i
     body = body_of(template)
     if isinstance(body, ErlangMixture) and body.shape is None:
         by_size = search_shapes(template, sample, body.count, criterion).values()
-        found = min(by_size, key=lambda own: score(criterion, own.best.solution.value, own.setup.n_params, sample.n))
+        found = min(by_size, key=lambda own: score(criterion, own.best.solution.value, own.bound.n_params, sample.n))
         chosen = f"{criterion.upper()} chose the number of Erlangs. " if model.auto else ""
         return found, [f"{chosen}The shapes were searched and count as parameters; standard errors take them as known."]
     if model.auto:
         found, note = choose_count(template, sample, criterion, seed, restarts)
         return found, [note]
-    return best_maximum(setup, seed, restarts), []
+    return best_maximum(bound, seed, restarts), []
 
 
 def fit_sample(
@@ -135,9 +124,9 @@ def fit_sample(
     if start is None:
         found, notes = _search(model, sample, seed, criterion, restarts)
     else:
-        setup, notes = _checked_setup(model, sample), []
-        found = climb(setup, starts.given_start(setup, start))
-        if setup.searched.any():
+        bound, notes = _checked(model, sample), []
+        found = climb(bound, starts.given_start(bound, start))
+        if bound.searched.any():
             found = profile_scales(found)
     result = to_fit(found, seed, notes)
     is_mixture = model.auto or len(body_of(model.template)._parts()[0]) > 1
@@ -151,17 +140,17 @@ def fit_sample(
 def _textbook(model: Model, sample: Sample, start: Any, seed: int, tolerance: float) -> Fit:
     if start is None:
         raise InputError("The textbook iteration needs a start. Pass start= a distribution or a dict of parameters.")
-    setup = textbook_setup(_checked_setup(model, sample))
-    path = iterates(setup, starts.given_start(setup, start), textbook_options(tolerance))
-    result = to_fit(Search(setup, path.take(slice(-1, None))), seed, [])
-    columns = flatten(setup.law_of(path)._params(), 1)
+    bound = for_textbook(_checked(model, sample))
+    path = iterates(bound, starts.given_start(bound, start), textbook_options(tolerance))
+    result = to_fit(Search(bound, path.take(slice(-1, None))), seed, [])
+    columns = flatten(law_of(bound, path)._params(), 1)
     trace = {"loglik": path.solution.value} | {
         key: np.broadcast_to(column, len(path.held)) for key, column in columns.items()
     }
     # A small step is no proof of a maximum, so look at where this path would have led.
-    ahead = climb(setup, path.take(-1).starts)
+    ahead = climb(bound, path.take(-1).starts)
     shortfall, doubts = ahead.best.solution.value - result.loglik, result.warnings
-    if not doubts and (doubt := diagnosis.doubt(setup, ahead.best)):
+    if not doubts and (doubt := diagnosis.doubt(bound, ahead.best)):
         doubts = [doubt]
     elif not doubts and shortfall > _SHORTFALL:
         doubts = [

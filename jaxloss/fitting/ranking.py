@@ -4,15 +4,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from jaxloss._parallel import in_threads
-from jaxloss._tables import Displayable, Table
-from jaxloss.claims.wording import counted
-from jaxloss.distributions.family import FAMILIES
+from jaxloss.basics import Displayable, Table, announce, check_whole, counted
+from jaxloss.distributions import FAMILIES
 from jaxloss.errors import InputError
-from jaxloss.fitting.criteria import check_criterion
-from jaxloss.fitting.driver import announce, check_whole, fit_sample, prepare
-from jaxloss.fitting.models import Model, as_model
-from jaxloss.fitting.result import Fit
+from jaxloss.fitting.driver import fit_sample, prepare
+from jaxloss.fitting.models.criteria import check_criterion
+from jaxloss.fitting.models.names import Model, as_model
+from jaxloss.fitting.results.fit import Fit
+from jaxloss.runtime import in_threads
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,25 +10,24 @@ from typing import Any
 
 import numpy as np
 
+from jaxloss.basics import amount_text, announce, check_whole
 from jaxloss.claims import as_claims
-from jaxloss.claims.wording import amount_text
-from jaxloss.distributions import ErlangMixture, Mixture, Pareto
-from jaxloss.distributions.family import Family, as_parameter
+from jaxloss.distributions import ErlangMixture, Family, Mixture, Pareto, as_parameter
 from jaxloss.errors import InputError
-from jaxloss.fitting import checks
-from jaxloss.fitting.criteria import check_criterion, score
-from jaxloss.fitting.driver import announce, check_whole, fit, prepare
-from jaxloss.fitting.erlang import ShapeSearch, Trials
-from jaxloss.fitting.models import MAX_COMPONENTS, as_model
-from jaxloss.fitting.outcome import to_fit
-from jaxloss.fitting.result import Fit
-from jaxloss.fitting.sample import stand_ins
-from jaxloss.fitting.search import POLISH, Search
-from jaxloss.fitting.setup import Solved, Starts
-from jaxloss.likelihood.terms import Spans
-from jaxloss.solvers.ascent import Options, State
-from jaxloss.solvers.protocol import join, take
-from jaxloss.solvers.runner import CAPACITY
+from jaxloss.fitting.driver import fit, prepare
+from jaxloss.fitting.models import checks
+from jaxloss.fitting.models.coordinates import Solved, Starts
+from jaxloss.fitting.models.criteria import check_criterion, score
+from jaxloss.fitting.models.names import MAX_COMPONENTS, as_model
+from jaxloss.fitting.models.sample import stand_ins
+from jaxloss.fitting.results.fit import Fit
+from jaxloss.fitting.results.outcome import to_fit
+from jaxloss.fitting.searches.erlang import ShapeSearch, Trials
+from jaxloss.fitting.searches.restarts import POLISH, Search
+from jaxloss.fitting.searches.solving import problems_for, rows_of, runner_for, settings_for, solve
+from jaxloss.likelihood import Spans
+from jaxloss.runtime import join, take
+from jaxloss.solvers import CAPACITY, Options, State
 
 _EM = Options(em_steps=10, max_steps=200, decrement=1e-4)
 _ADJUST = Options(max_steps=30, decrement=5e-4)
@@ -67,7 +66,7 @@ class _Verbelen(ShapeSearch):
     least_claims = 1e-5
 
     def converge(self, trials: Trials) -> Solved:
-        return self.setup(trials.shapes.shape[1]).solve(self.starts(trials), _EM)
+        return solve(self.bound(trials.shapes.shape[1]), self.starts(trials), _EM)
 
     def tijms(self, count: int, spread: int) -> Solved:
         """Shapes spread * (1, ..., count) up to the largest claim, weighted by the claims between neighbours."""
@@ -141,13 +140,13 @@ def _side_by_side(search: ShapeSearch, walks: list[_Walk]) -> list[Solved]:
         resume(index, None)
     # Mixtures only shrink, so serving the largest first lets them catch up with the others.
     while waiting:
-        setup = search.setup(size := max(waiting))
-        runner, rows, settings = setup.runner, setup.rows(), setup.settings(_ADJUST)
+        bound = search.bound(size := max(waiting))
+        runner, rows, settings = runner_for(bound), rows_of(bound), settings_for(bound, _ADJUST)
         batch: list[Any] = []  # owners, bars, problems and states of the solves under way
         while batch or size in waiting:
             if size in waiting:
                 owners, starts, bars = zip(*waiting.pop(size), strict=True)
-                problems = setup.problems(join(*starts), rows)
+                problems = problems_for(bound, join(*starts), rows)
                 batch.append((np.array(owners), np.array(bars), problems, runner.solver.init(problems)))
             owner, bar, problems, state = join(*batch)
             state = runner.step(rows, settings, problems, state)
@@ -173,12 +172,12 @@ def tijms_search(
     if not spreads:
         raise InputError("No spread factors were given. Pass whole numbers, such as range(1, 11).")
     search = _Verbelen(ErlangMixture(), prepare(claims))
-    checks.check_support(search.setup(1))
-    checks.check_size(search.setup(count))
+    checks.check_support(search.bound(1))
+    checks.check_size(search.bound(count))
     walks = [search.walk(search.tijms(count, spread), criterion) for spread in spreads]
     found = [end for at in range(0, len(walks), CAPACITY) for end in _side_by_side(search, walks[at : at + CAPACITY])]
     spread, best = min(zip(spreads, found, strict=True), key=lambda pair: search.score(pair[1], criterion))
-    setup = search.setup(best.held.shape[1])
-    result = to_fit(Search(setup, setup.solve(best.starts, POLISH)), 0, [f"Spread factor {spread} did best."])
+    bound = search.bound(best.held.shape[1])
+    result = to_fit(Search(bound, solve(bound, best.starts, POLISH)), 0, [f"Spread factor {spread} did best."])
     announce(result.warnings, result.model)
     return result

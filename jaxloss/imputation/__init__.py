@@ -1,6 +1,7 @@
 """Filling the gaps of a table under a multivariate normal law."""
 
-from jaxloss.imputation._impute import impute
-from jaxloss.imputation._result import Imputation
+from jaxloss.imputation.columns import Columns
+from jaxloss.imputation.driver import impute, impute_columns
+from jaxloss.imputation.result import Imputation
 
-__all__ = ["Imputation", "impute"]
+__all__ = ["Columns", "Imputation", "impute", "impute_columns"]

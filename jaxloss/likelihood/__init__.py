@@ -5,6 +5,57 @@ count * (log P(interval) - log P(window)), with the density for an exact loss. `
 claim. For solvers, `terms` merges the same contributions into distinct rows and `sums` differentiates them.
 """
 
-from jaxloss.likelihood.pointwise import loglik
+from jaxloss.likelihood.expansion import Expansion, expand
+from jaxloss.likelihood.layout import Layout, component, held_name, layout_of, log_shares, smooth_names, sticks_of
+from jaxloss.likelihood.membership import responsibilities
+from jaxloss.likelihood.merged import Merged, merged, merged_loglik
+from jaxloss.likelihood.pointwise import (
+    claim_loglik,
+    claim_logliks,
+    log_between,
+    loglik,
+    traced_log_between,
+    window_start,
+)
+from jaxloss.likelihood.rows import WHOLE_LINE, Block, Rows, dealt, pack, pack_blocks, problems_per_pack
+from jaxloss.likelihood.sharing import Own, serving
+from jaxloss.likelihood.sums import Query, RowPass
+from jaxloss.likelihood.terms import UNLABELLED, Spans, Terms, coarsen, merge
 
-__all__ = ["loglik"]
+__all__ = [
+    "UNLABELLED",
+    "WHOLE_LINE",
+    "Block",
+    "Expansion",
+    "Layout",
+    "Merged",
+    "Own",
+    "Query",
+    "RowPass",
+    "Rows",
+    "Spans",
+    "Terms",
+    "claim_loglik",
+    "claim_logliks",
+    "coarsen",
+    "component",
+    "dealt",
+    "expand",
+    "held_name",
+    "layout_of",
+    "log_between",
+    "log_shares",
+    "loglik",
+    "merge",
+    "merged",
+    "merged_loglik",
+    "pack",
+    "pack_blocks",
+    "problems_per_pack",
+    "responsibilities",
+    "serving",
+    "smooth_names",
+    "sticks_of",
+    "traced_log_between",
+    "window_start",
+]

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxloss._precision import namespace
 from jaxloss.likelihood.layout import Layout
 from jaxloss.likelihood.sums import Jet, Sums
+from jaxloss.runtime import namespace
 
 # A normal's mean log-density is -log(sigma) less this.
 _NORMAL_ENTROPY = np.log(2 * np.pi * np.e) / 2

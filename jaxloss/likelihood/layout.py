@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxloss._precision import namespace
-from jaxloss.distributions.family import Family, Kind
+from jaxloss.distributions import Family, Kind
+from jaxloss.runtime import namespace
 
 # The coordinate of a component that only pads a program's shape.
 ABSENT = -1e30

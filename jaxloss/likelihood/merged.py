@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from jaxloss.distributions import Distribution, LogNormal, Normal
-from jaxloss.distributions.amount import Amount
+from jaxloss.distributions import Amount, Distribution, LogNormal, Normal
 from jaxloss.likelihood.pointwise import labelled
 from jaxloss.likelihood.rows import Chunks
 from jaxloss.likelihood.terms import UNLABELLED, Spans, Terms

@@ -9,9 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxloss.claims import Claims, as_claims
-from jaxloss.distributions import Distribution
-from jaxloss.distributions.amount import Amount
-from jaxloss.distributions.special.elementary import logsumexp
+from jaxloss.distributions import Amount, Distribution, logsumexp
 
 
 def window_start(claims: Claims) -> np.ndarray:
@@ -20,13 +18,13 @@ def window_start(claims: Claims) -> np.ndarray:
 
 
 @jax.jit
-def _log_between(law: Distribution, lower: Array, upper: Array) -> Array:
+def traced_log_between(law: Distribution, lower: Array, upper: Array) -> Array:
     return law._log_interval(Amount.of(lower), Amount.of(upper))
 
 
 def log_between(law: Distribution, lower: Any, upper: Any) -> Any:
     """log P(lower < X <= upper)."""
-    return law._run(_log_between, lower, upper)
+    return law._run(traced_log_between, lower, upper)
 
 
 def log_evidence(law: Distribution, lower: Array, upper: Array) -> Array:

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxloss._devices import sizing
-from jaxloss.distributions.amount import Amount
+from jaxloss.distributions import Amount
 from jaxloss.likelihood.terms import UNLABELLED, Spans, Terms
+from jaxloss.runtime import sizing
 
 WHOLE_LINE = (-np.inf, np.inf)
 # Exact amounts come in short chunks and intervals in very short ones, while this many of them suffice.

@@ -11,10 +11,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxloss._precision import namespace
-from jaxloss.distributions.family import FAMILIES
+from jaxloss.distributions import FAMILIES
 from jaxloss.likelihood.layout import ABSENT, Layout, layout_of, smooth_names
 from jaxloss.likelihood.sums import Query, Sums
+from jaxloss.runtime import namespace
 
 _SIZES = (10, 20, 31)
 

@@ -15,9 +15,7 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from jaxloss.distributions.amount import Amount
-from jaxloss.distributions.family import Family
-from jaxloss.distributions.special.elementary import plain_log
+from jaxloss.distributions import Amount, Family, plain_log
 from jaxloss.likelihood.layout import Layout, component
 from jaxloss.likelihood.rows import Chunks, Rows
 from jaxloss.likelihood.terms import UNLABELLED

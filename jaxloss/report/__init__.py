@@ -1,5 +1,5 @@
 """One HTML file that holds a whole analysis, needs no network and prints well."""
 
-from jaxloss.report._page import write_report
+from jaxloss.report.page import check_destination, write_report
 
-__all__ = ["write_report"]
+__all__ = ["check_destination", "write_report"]

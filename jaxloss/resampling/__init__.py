@@ -1,7 +1,23 @@
 """How sure a fit is: the bootstrap, and tests whose p-values come from it."""
 
 from jaxloss.resampling.components import ComponentTest, component_test
-from jaxloss.resampling.goodness import GoodnessOfFit, goodness_of_fit
-from jaxloss.resampling.intervals import Bootstrap, bootstrap
+from jaxloss.resampling.goodness import LEVEL, GoodnessOfFit, goodness_of_fit
+from jaxloss.resampling.intervals import Bootstrap, bootstrap, held_notes
+from jaxloss.resampling.matching import exchangeable, matched
+from jaxloss.resampling.refitting import MAX_REPLICATES
+from jaxloss.resampling.simulation import parametric
 
-__all__ = ["Bootstrap", "ComponentTest", "GoodnessOfFit", "bootstrap", "component_test", "goodness_of_fit"]
+__all__ = [
+    "LEVEL",
+    "MAX_REPLICATES",
+    "Bootstrap",
+    "ComponentTest",
+    "GoodnessOfFit",
+    "bootstrap",
+    "component_test",
+    "exchangeable",
+    "goodness_of_fit",
+    "held_notes",
+    "matched",
+    "parametric",
+]

@@ -5,23 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from jaxloss._tables import Displayable, Table, format_number
-from jaxloss.claims.wording import counted
-from jaxloss.distributions import Mixture
-from jaxloss.distributions.family import Family
+from jaxloss.basics import Displayable, Table, announce, check_whole, counted, format_number
+from jaxloss.distributions import Family, Mixture
 from jaxloss.errors import InputError
-from jaxloss.fitting.driver import announce, check_whole, fit_sample, prepare
-from jaxloss.fitting.models import MAX_COMPONENTS, Model, as_model
-from jaxloss.fitting.result import Fit
-from jaxloss.fitting.sample import Sample
-from jaxloss.fitting.search import EXPLORE, Flaw, flaws
-from jaxloss.fitting.setup import Setup
-from jaxloss.fitting.starts import random_starts
-from jaxloss.likelihood.layout import held_name
+from jaxloss.fitting import (
+    EXPLORE,
+    MAX_COMPONENTS,
+    BoundModel,
+    Fit,
+    Flaw,
+    Model,
+    Sample,
+    as_model,
+    fit_sample,
+    flaws,
+    prepare,
+    random_starts,
+    runner_for,
+    start_at,
+)
+from jaxloss.likelihood import held_name
 from jaxloss.resampling.goodness import monte_carlo_pvalue, too_few, verdict
 from jaxloss.resampling.refitting import MAX_REPLICATES, Progress, Refitter, check_request, in_batches
 from jaxloss.resampling.simulation import Replicates, observed, parametric
-from jaxloss.solvers.protocol import join
+from jaxloss.runtime import join
 
 _RESTART = EXPLORE._replace(max_steps=60, decrement=1e-4)
 
@@ -105,17 +112,17 @@ def component_test(
             pilot.weight[0] > 0
         )
     )
-    smaller, larger = (Refitter(Setup(fit._template, neutral), source) for fit in (null, alternative))
-    estimate = smaller.setup.start_at(null.distribution)
+    smaller, larger = (Refitter(BoundModel(fit._template, neutral), source) for fit in (null, alternative))
+    estimate = start_at(smaller.bound, null.distribution)
 
     def best(refitter: Refitter, batch: Replicates, first: int) -> np.ndarray:
-        setup, each = refitter.setup, []
+        bound, each = refitter.bound, []
         for index in range(first, first + len(batch.weight)):
             each += [estimate] * (refitter is smaller)
-            if setup.layout.count > 1:
-                each.append(random_starts(setup, np.random.default_rng([seed, index]), restarts))
+            if bound.layout.count > 1:
+                each.append(random_starts(bound, np.random.default_rng([seed, index]), restarts))
         solved = refitter.solve(batch, join(*each), _RESTART)
-        sound = flaws(setup, solved) <= Flaw.REDUNDANT
+        sound = flaws(bound, solved) <= Flaw.REDUNDANT
         if refitter is smaller:
             sound[:: len(sound) // len(batch.weight)] = True
         return np.where(sound, solved.solution.value, -np.inf).reshape(len(batch.weight), -1).max(1)
@@ -123,7 +130,7 @@ def component_test(
     def gains(batch: Replicates, first: int) -> np.ndarray:
         return 2 * (best(larger, batch, first) - best(smaller, batch, first))
 
-    size = max(1, min(larger.batch_size, larger.setup.runner.capacity // restarts))
+    size = max(1, min(larger.batch_size, runner_for(larger.bound).capacity // restarts))
     batches = in_batches(
         lambda first, count: gains(source.draw(seed, first, count), first), replicates, size, progress, null.model
     )

@@ -5,19 +5,17 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from jaxloss._tables import Displayable, Table, format_number
+from jaxloss.basics import Displayable, Table, amount_text, announce, counted, format_number
 from jaxloss.claims import Claims
-from jaxloss.claims.wording import amount_text, counted
 from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
-from jaxloss.fitting.driver import announce
-from jaxloss.fitting.result import Fit
-from jaxloss.likelihood.pointwise import window_start
+from jaxloss.fitting import Fit, law_of, start_at
+from jaxloss.likelihood import window_start
 from jaxloss.resampling.intervals import held_notes, outcomes
 from jaxloss.resampling.refitting import REFIT, Progress, Refitter, check_request, in_batches
 from jaxloss.resampling.simulation import Grouped, Replicates, distinct_windows, observed, parametric
 from jaxloss.resampling.statistics import NAMES, Positions, positions, probability, statistics
-from jaxloss.solvers.protocol import join
+from jaxloss.runtime import join
 
 LEVEL = 0.05
 _TITLES = {"ks": "Kolmogorov-Smirnov", "cvm": "Cramer-von Mises", "ad": "Anderson-Darling", "chi2": "chi-square"}
@@ -158,17 +156,17 @@ def goodness_of_fit(
     from scipy.stats import kstwo
 
     replicates, seed = check_request(fit, replicates, seed)
-    setup, law = fit._setup(), fit.distribution
+    bound, law = fit._bound(), fit.distribution
     source = parametric(law, fit.claims, fit._labels)
-    claims, refitter, start = source.claims, Refitter(setup, source), setup.start_at(law)
+    claims, refitter, start = source.claims, Refitter(bound, source), start_at(bound, law)
     bands = source.totals[distinct_windows(claims)[1]] if isinstance(source, Grouped) else None
 
     def simulate(first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         batch = source.draw(seed, first, count)
         solved = refitter.solve(batch, start, REFIT)
         with np.errstate(invalid="ignore"):
-            return statistics(positions(setup.law_of(solved), batch, claims), batch.weight, bands), outcomes(
-                setup, solved
+            return statistics(positions(law_of(bound, solved), batch, claims), batch.weight, bands), outcomes(
+                bound, solved
             )
 
     simulated, outcome = join(*in_batches(simulate, replicates, refitter.batch_size, progress, fit.model))
@@ -181,7 +179,7 @@ def goodness_of_fit(
     at = positions(laws, observed(source), claims)
     values = statistics(at, claims.weight[None], bands)[0]
     pvalues = monte_carlo_pvalue(values, simulated)
-    notes, failed = held_notes(setup) + source.notes, int(np.count_nonzero(outcome))
+    notes, failed = held_notes(bound) + source.notes, int(np.count_nonzero(outcome))
     if failed:
         notes.append(
             f"{failed:,} of {replicates:,} refits reached no regular maximum; "

@@ -7,22 +7,27 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxloss._tables import Table, format_number
-from jaxloss.claims.wording import counted
+from jaxloss.basics import Table, announce, counted, format_number
 from jaxloss.distributions import Distribution
 from jaxloss.draws import Draws, central_interval, tail_names
 from jaxloss.errors import InputError
-from jaxloss.fitting.driver import announce
-from jaxloss.fitting.result import Fit
-from jaxloss.fitting.search import Flaw, flaws
-from jaxloss.fitting.setup import Setup, Solved
-from jaxloss.fitting.textbook import textbook_options, textbook_setup
-from jaxloss.fitting.uncertainty import flatten
+from jaxloss.fitting import (
+    BoundModel,
+    Fit,
+    Flaw,
+    Solved,
+    flatten,
+    flaws,
+    for_textbook,
+    law_of,
+    start_at,
+    textbook_options,
+)
 from jaxloss.resampling.matching import matched
 from jaxloss.resampling.refitting import REFIT, Progress, Refitter, check_request, in_batches
 from jaxloss.resampling.simulation import Resampled, parametric
-from jaxloss.solvers.ascent import Status
-from jaxloss.solvers.protocol import join, take
+from jaxloss.runtime import join, take
+from jaxloss.solvers import Status
 
 OUTCOMES = np.array(["converged", "no maximum", "collapsed", "failed"])
 # Above this share of failed refits, the intervals themselves are in doubt.
@@ -107,23 +112,23 @@ class Bootstrap(Draws):
         return [Table(title, ["parameter", "estimate", "std. error", *tail_names(level)], rows, notes)]
 
 
-def outcomes(setup: Setup, solved: Solved) -> np.ndarray:
+def outcomes(bound: BoundModel, solved: Solved) -> np.ndarray:
     """The index in `OUTCOMES` of each solve."""
-    flaw = flaws(setup, solved)
+    flaw = flaws(bound, solved)
     conditions = [flaw == Flaw.IMPOSSIBLE, flaw == Flaw.COLLAPSED, solved.solution.status != Status.CONVERGED]
     return np.select(conditions, [3, 2, 1], 0).astype(np.int8)
 
 
-def held_notes(setup: Setup) -> list[str]:
+def held_notes(bound: BoundModel) -> list[str]:
     """Say which searched quantities refits do not search again."""
     names = []
-    if setup.parts[0]._shares_scale and setup.estimated[0]:
+    if bound.parts[0]._shares_scale and bound.estimated[0]:
         names.append("the Erlang shapes")
-    if setup.searched.any():
+    if bound.searched.any():
         names.append("the Pareto scale")
-    if setup.layout.spliced:
+    if bound.layout.spliced:
         names.append("the threshold")
-    if setup.layout.count - setup.layout.spliced > 1:
+    if bound.layout.count - bound.layout.spliced > 1:
         names.append("the number of components")
     return [f"Held at the fit's values, so their own uncertainty is left out: {', '.join(names)}."] if names else []
 
@@ -168,23 +173,23 @@ def bootstrap(
     replicates, seed = check_request(fit, replicates, seed)
     if kind not in ("parametric", "resample"):
         raise InputError(f'The kind must be "parametric" or "resample", not {kind!r:.40}.')
-    setup, options = fit._setup(), REFIT
+    bound, options = fit._bound(), REFIT
     if tolerance is not None:
-        setup, options = textbook_setup(setup), textbook_options(tolerance)
+        bound, options = for_textbook(bound), textbook_options(tolerance)
     law = fit.distribution
     source = parametric(law, fit.claims, fit._labels) if kind == "parametric" else Resampled(fit.claims, fit._labels)
-    refitter, start = Refitter(setup, source), setup.start_at(law)
+    refitter, start = Refitter(bound, source), start_at(bound, law)
 
     def refit(first: int, count: int) -> tuple[Distribution, np.ndarray]:
         solved = refitter.solve(source.draw(seed, first, count), start, options)
-        return matched(setup, setup.law_of(solved), law), outcomes(setup, solved)
+        return matched(bound, law_of(bound, solved), law), outcomes(bound, solved)
 
     laws, outcome = join(*in_batches(refit, replicates, refitter.batch_size, progress, fit.model))
     if (outcome == 3).any():
         laws = jax.tree.map(
             lambda leaf: np.where((outcome == 3).reshape(-1, *(1,) * (leaf.ndim - 1)), np.nan, leaf), laws
         )
-    notes = held_notes(setup) + source.notes
+    notes = held_notes(bound) + source.notes
     warnings: list[str] = []
     if outcome.any():
         (warnings if np.mean(outcome > 0) > _TOLERABLE_FAILURES else notes).append(_failures(outcome))

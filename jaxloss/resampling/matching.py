@@ -5,11 +5,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxloss._parallel import in_blocks
-from jaxloss._programs import Program
-from jaxloss.distributions import Distribution
-from jaxloss.distributions.amount import Amount
-from jaxloss.fitting.setup import Setup
+from jaxloss.distributions import Amount, Distribution
+from jaxloss.fitting import BoundModel
+from jaxloss.runtime import Program, in_blocks
 
 _POSITIONS = np.array([0.1, 0.5, 0.9])
 _BLOCK = 1024
@@ -24,20 +22,20 @@ def _window_quantiles(_: None, laws: Distribution, start: Any, end: Any) -> Any:
 _program = Program(_window_quantiles, lasting=True)
 
 
-def exchangeable(setup: Setup) -> list[np.ndarray]:
+def exchangeable(bound: BoundModel) -> list[np.ndarray]:
     """The sets of components that the model itself cannot tell apart."""
-    if setup.sample.labels is not None:
+    if bound.sample.labels is not None:
         return []
     sets: dict[Any, list[int]] = {}
-    for k, part in enumerate(setup.parts[: setup.layout.count - setup.layout.spliced]):
-        weight = None if setup.fixed_log_weight is None else setup.fixed_log_weight[k]
-        sets.setdefault((repr(part), setup.held[k] if not setup.estimated[k] else k, weight), []).append(k)
+    for k, part in enumerate(bound.parts[: bound.layout.count - bound.layout.spliced]):
+        weight = None if bound.fixed_log_weight is None else bound.fixed_log_weight[k]
+        sets.setdefault((repr(part), bound.held[k] if not bound.estimated[k] else k, weight), []).append(k)
     return [np.array(members) for members in sets.values() if len(members) > 1]
 
 
-def _signatures(setup: Setup, parts: list[Any]) -> np.ndarray:
+def _signatures(bound: BoundModel, parts: list[Any]) -> np.ndarray:
     """Quantiles of the recorded log amounts, shaped (law, component, quantile)."""
-    start, end = setup.sample.reference
+    start, end = bound.sample.reference
     ends = (
         None if (start, end) == (-np.inf, np.inf) else np.float64(start),
         None if end == np.inf else np.float64(end),
@@ -47,16 +45,16 @@ def _signatures(setup: Setup, parts: list[Any]) -> np.ndarray:
     return np.nan_to_num(values, posinf=1e100, neginf=-1e100).reshape(-1, len(parts), len(_POSITIONS))
 
 
-def matched(setup: Setup, laws: Distribution, target: Distribution) -> Distribution:
+def matched(bound: BoundModel, laws: Distribution, target: Distribution) -> Distribution:
     """Reorder the components of each law along the first axis to lie nearest to the target's."""
-    if not (sets := exchangeable(setup)):
+    if not (sets := exchangeable(bound)):
         return laws
     from scipy.optimize import linear_sum_assignment
 
     (parts, log_weight), wanted = laws._parts(), target._parts()[0]
     parts, log_weight = list(parts), np.array(log_weight)
     for members in sets:
-        own, goal = (_signatures(setup, [source[k] for k in members]) for source in (parts, wanted))
+        own, goal = (_signatures(bound, [source[k] for k in members]) for source in (parts, wanted))
         cost = ((goal[:, :, None] - own[:, None]) ** 2).sum(-1)
         order = cost.argmin(-1)
         for index in np.flatnonzero((np.sort(order) != np.arange(len(members))).any(1)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxloss.claims import Claims
-from jaxloss.likelihood.pointwise import window_start
+from jaxloss.likelihood import window_start
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jaxloss._parallel import in_threads
+from jaxloss.basics import check_whole
 from jaxloss.distributions import Pareto
 from jaxloss.errors import InputError
-from jaxloss.fitting.driver import check_whole
-from jaxloss.fitting.result import Fit
-from jaxloss.fitting.setup import Setup, Solved, Starts
-from jaxloss.likelihood.rows import Block, pack_blocks, problems_per_pack
-from jaxloss.likelihood.terms import UNLABELLED
+from jaxloss.fitting import BoundModel, Fit, Solved, Starts, runner_for, settings_for
+from jaxloss.likelihood import UNLABELLED, Block, pack_blocks, problems_per_pack
 from jaxloss.resampling.simulation import Replicates, Source, distinct_windows
-from jaxloss.solvers.ascent import Options, Problem
-from jaxloss.solvers.protocol import join, take
+from jaxloss.runtime import in_threads, join, take
+from jaxloss.solvers import Options, Problem
 
 MAX_REPLICATES = 1_000_000
 REFIT = Options(max_steps=500, decrement=1e-9, radius=0.15)
@@ -48,10 +45,10 @@ def in_batches(
 class Refitter:
     """Fits one model to the replicates of one source."""
 
-    def __init__(self, setup: Setup, source: Source) -> None:
-        self.setup, self.source = setup, source
-        self.batch_size = min(problems_per_pack(len(source.claims)), setup.runner.capacity)
-        self.scale_is_smallest = setup.estimated[0] and not setup.searched[0] and isinstance(setup.parts[0], Pareto)
+    def __init__(self, bound: BoundModel, source: Source) -> None:
+        self.bound, self.source = bound, source
+        self.batch_size = min(problems_per_pack(len(source.claims)), runner_for(bound).capacity)
+        self.scale_is_smallest = bound.estimated[0] and not bound.searched[0] and isinstance(bound.parts[0], Pareto)
         windows, index = distinct_windows(source.claims)
         self._by_window = np.argsort(index, kind="stable")
         self._window_starts = np.searchsorted(index[self._by_window], np.arange(len(windows)))
@@ -76,7 +73,7 @@ class Refitter:
     def _intervals(self, batch: Replicates, censored: np.ndarray) -> Block | None:
         """Each replicate's distinct intervals, then the windows."""
         count = len(censored)
-        if not censored.any() and not len(self._windows) and not self.setup.layout.spliced:
+        if not censored.any() and not len(self._windows) and not self.bound.layout.spliced:
             return None
         owner = np.nonzero(censored)[0]
         keys = np.array([self._labels(batch)[censored], batch.upper[censored], batch.lower[censored], owner])
@@ -93,7 +90,7 @@ class Refitter:
             values[:, : len(self._windows)], values[owner, slot] = np.where(in_window > 0, windows, fill), own
             return values
 
-        start, end = self.setup.reference
+        start, end = self.bound.reference
         return Block(
             column(start, self._windows[:, 0], lower),
             column(end, self._windows[:, 1], upper),
@@ -111,20 +108,20 @@ class Refitter:
 
     def solve(self, batch: Replicates, starts: Starts, options: Options) -> Solved:
         """Fit each replicate. There is one start for all, or an equal number for each, listed in their order."""
-        setup, count = self.setup, len(batch.weight)
+        bound, count = self.bound, len(batch.weight)
         each = max(len(starts.held) // count, 1)
         point, held = (np.broadcast_to(part, (count * each, part.shape[1])) for part in starts)
         held = self._held(batch, held)
         present, exact = batch.weight > 0, batch.lower == batch.upper
         blocks = self._points(batch, present & exact), self._intervals(batch, present & ~exact)
         solutions, done = [], 0
-        for rows, first in pack_blocks(*blocks, setup.reference, setup.sample.typical, spliced=setup.layout.spliced):
+        for rows, first in pack_blocks(*blocks, bound.reference, bound.sample.typical, spliced=bound.layout.spliced):
             own = slice(done * each, (done + len(first)) * each)
-            free = np.broadcast_to(setup.free, point[own].shape)
+            free = np.broadcast_to(bound.free, point[own].shape)
             problems = Problem(point[own], free, held[own], first.repeat(each, 0), np.repeat(rows.log_jacobian, each))
             rows = rows._replace(log_jacobian=np.float64(0))
-            for start in range(0, len(free), setup.runner.capacity):
-                some = take(problems, slice(start, start + setup.runner.capacity))
-                solutions.append(setup.runner.run_batch(rows, setup.settings(options), some))
+            for start in range(0, len(free), runner_for(bound).capacity):
+                some = take(problems, slice(start, start + runner_for(bound).capacity))
+                solutions.append(runner_for(bound).run_batch(rows, settings_for(bound, options), some))
             done += len(first)
         return Solved(join(*solutions), held)

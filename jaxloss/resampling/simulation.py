@@ -4,17 +4,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from jaxloss._parallel import in_blocks
-from jaxloss._programs import Program
+from jaxloss.basics import amount_text
 from jaxloss.claims import Claims
-from jaxloss.claims.wording import amount_text
-from jaxloss.distributions import Distribution
-from jaxloss.distributions.amount import Amount
+from jaxloss.distributions import Amount, Distribution
 from jaxloss.errors import InputError
-from jaxloss.likelihood.pointwise import log_between, window_start
-from jaxloss.likelihood.responsibilities import responsibilities
-from jaxloss.likelihood.terms import UNLABELLED
+from jaxloss.likelihood import UNLABELLED, log_between, responsibilities, window_start
 from jaxloss.resampling.recording import Recording
+from jaxloss.runtime import Program, in_blocks
 
 _MOST_SIMULATED_CLAIMS = 20_000_000
 _MOST_CELLS = 20_000

@@ -10,13 +10,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxloss._parallel import in_blocks
-from jaxloss._programs import Program
 from jaxloss.claims import Claims
-from jaxloss.distributions import Distribution
-from jaxloss.distributions.amount import Amount
-from jaxloss.likelihood.pointwise import window_start
+from jaxloss.distributions import Amount, Distribution
+from jaxloss.likelihood import window_start
 from jaxloss.resampling.simulation import Replicates
+from jaxloss.runtime import Program, in_blocks
 
 NAMES = ("ks", "cvm", "ad", "chi2")
 _BLOCK = (32, 384)

@@ -1,6 +1,6 @@
 """Which groups of claims crowd into one component of a mixture."""
 
-from jaxloss.screening._result import Screening
-from jaxloss.screening._screen import screen
+from jaxloss.screening.driver import index_groups, screen
+from jaxloss.screening.result import Screening
 
-__all__ = ["Screening", "screen"]
+__all__ = ["Screening", "index_groups", "screen"]

@@ -11,14 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxloss._precision import namespace
-from jaxloss.likelihood.expansion import Expansion, expand
-from jaxloss.likelihood.layout import Layout, log_shares
-from jaxloss.likelihood.sharing import Own, serving
-from jaxloss.likelihood.sums import Query, RowPass
+from jaxloss.likelihood import Expansion, Layout, Own, Query, RowPass, expand, log_shares, serving
+from jaxloss.runtime import choose, namespace
 from jaxloss.solvers.em import has_closed_m_step, m_step
 from jaxloss.solvers.newton import Proposal, next_radius, propose
-from jaxloss.solvers.protocol import choose
 
 # A component this unlikely to be recorded has run off, and the others' ground-up weights would soon underflow.
 LOG_REFERENCE_FLOOR = -250.0

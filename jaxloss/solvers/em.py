@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxloss._precision import namespace
-from jaxloss.likelihood.expansion import Expansion
-from jaxloss.likelihood.layout import Layout, component, smooth_names, sticks_of
+from jaxloss.likelihood import Expansion, Layout, component, smooth_names, sticks_of
+from jaxloss.runtime import namespace
 
 # No spread or scale changes by more than this, in logs, so a component cannot vanish into a point in one step.
 _LARGEST_LOG_MOVE = 6.0

@@ -11,9 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxloss._devices import AXIS
-from jaxloss._programs import Program
-from jaxloss.solvers.protocol import Solver, choose, size_of
+from jaxloss.runtime import AXIS, Program, choose, size_of
+from jaxloss.solvers.protocol import Solver
 
 
 @dataclass(frozen=True)

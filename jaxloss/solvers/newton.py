@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxloss._precision import namespace
+from jaxloss.runtime import namespace
 
 # Trying every damping at once needs no loop.
 _DAMPING = np.r_[1e-18, 4.0 ** np.arange(-20, -8), 2.0 ** np.arange(-16, 6)]

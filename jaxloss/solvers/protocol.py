@@ -3,11 +3,6 @@
 from collections.abc import Hashable
 from typing import Any, Protocol
 
-import jax
-import numpy as np
-
-from jaxloss._precision import namespace
-
 
 class Pass(Hashable, Protocol):
     """The compiled half of a solver. Solvers with equal passes share a program."""
@@ -47,25 +42,3 @@ class Solver(Hashable, Protocol):
     def step(self, settings: Any, problems: Any, state: Any, answer: Any) -> Any: ...
 
     def result(self, state: Any) -> Any: ...
-
-
-def size_of(tree: Any) -> int:
-    return len(jax.tree.leaves(tree)[0])
-
-
-def take(tree: Any, index: Any) -> Any:
-    """Index every leaf along its first axis."""
-    return jax.tree.map(lambda leaf: leaf[index], tree)
-
-
-def join(*trees: Any) -> Any:
-    """Concatenate like trees along their first axis."""
-    return trees[0] if len(trees) == 1 else jax.tree.map(lambda *leaves: np.concatenate(leaves), *trees)
-
-
-def choose(condition: Any, chosen: Any, otherwise: Any) -> Any:
-    """`where` over trees, with one condition for each problem."""
-    xp = namespace(condition)
-    if xp is np and condition.all():
-        return chosen
-    return jax.tree.map(lambda a, b: xp.where(condition.reshape(-1, *(1,) * (a.ndim - 1)), a, b), chosen, otherwise)

@@ -15,12 +15,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
-from jaxloss import _devices
-from jaxloss._parallel import cores, in_threads
-from jaxloss._precision import float64
-from jaxloss._programs import Program
+from jaxloss.runtime import (
+    Program,
+    cores,
+    exclusive,
+    float64,
+    in_threads,
+    join,
+    lanes_for,
+    size_of,
+    sizing,
+    spread,
+    take,
+)
 from jaxloss.solvers.lanes import Loop, drain
-from jaxloss.solvers.protocol import Pass, Solver, join, size_of, take
+from jaxloss.solvers.protocol import Pass, Solver
 
 CAPACITY = 128
 # Fewer problems than this are not worth a thread of their own.
@@ -60,12 +69,12 @@ class Runner:
     def _run_on(self, mesh: Mesh, rows: Any, settings: Any, problems: Any) -> Any:
         count, shares = size_of(problems), 1 if self.by_rows else mesh.size
         each, room = -(-count // shares), -(-self.capacity // shares)
-        lanes = _devices.lanes_for(each, self.solver.row_pass.bytes_per_lane(rows), _devices.sizing())
+        lanes = lanes_for(each, self.solver.row_pass.bytes_per_lane(rows), sizing())
         # Problems are dealt to the devices in turn, and spare places repeat the last.
         dealt = np.minimum(np.arange(room) * shares + np.arange(shares)[:, None], count - 1).ravel()
-        with _devices.exclusive(mesh), float64():
-            rows, settings, running = _devices.spread((rows, settings, np.int32(each)), mesh, split=False)
-            problems = _devices.spread(take(problems, dealt), mesh, split=not self.by_rows)
+        with exclusive(mesh), float64():
+            rows, settings, running = spread((rows, settings, np.int32(each)), mesh, split=False)
+            problems = spread(take(problems, dealt), mesh, split=not self.by_rows)
             results = drain(Loop(self.solver, min(lanes, room), mesh, self.by_rows), rows, settings, problems, running)
             results = jax.tree.map(lambda leaf: np.asarray(leaf.addressable_data(0)), results)
         return take(results, np.arange(count) % shares * room + np.arange(count) // shares)

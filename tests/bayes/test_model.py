@@ -53,15 +53,15 @@ FAMILIES = [
 
 def check_densities(fit):
     """Both the public model and the sampler's, less the priors: at the maximum, and away from it."""
-    setup, model = fit._setup(), jl.numpyro_model(fit)
-    sites = sites_of(setup, fit.distribution)
+    bound, model = fit._bound(), jl.numpyro_model(fit)
+    sites = sites_of(bound, fit.distribution)
 
     def less_priors(model, arguments, values):
         joint, trace = log_density(model, arguments, {}, values)
         return joint - sum(trace[key]["fn"].log_prob(value) for key, value in values.items())
 
     with jax.enable_x64(True):
-        data = Target(setup, sites, priors_for(setup, sites, None), fit.distribution).data
+        data = Target(bound, sites, priors_for(bound, sites, None), fit.distribution).data
         both = jax.jit(lambda at: [less_priors(model, (), at), less_priors(_merged_model, (sites, data), at)])
         best = values_of(sites, fit.distribution)
         assert np.array(both(best)) == pytest.approx([fit.loglik] * 2, rel=0, abs=1e-8)

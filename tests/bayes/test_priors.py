@@ -43,13 +43,13 @@ def test_each_component_can_have_its_own_prior(simulate, quiet_posterior):
 @pytest.mark.slow
 def test_components_that_the_priors_tell_apart_are_not_relabelled(injury_amounts, quiet_fit):
     fit = quiet_fit(injury_amounts, "lognormal+lognormal+exponential")
-    setup = fit._setup()
-    sites = sites_of(setup, fit.distribution)
+    bound = fit._bound()
+    sites = sites_of(bound, fit.distribution)
     key = next(site.key for site in sites if site.key.endswith("mu"))
     shape = np.shape(fit.params[key])
-    assert treats_alike(setup, priors_for(setup, sites, None), sites)
+    assert treats_alike(bound, priors_for(bound, sites, None), sites)
     own = {key: dist.Normal(np.arange(np.prod(shape, dtype=float)).reshape(shape), 1.0)}
-    assert not treats_alike(setup, priors_for(setup, sites, own), sites)
+    assert not treats_alike(bound, priors_for(bound, sites, own), sites)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 
-from jaxloss.cli._output import print_json
+from jaxloss.cli.output import print_json
 
 
 def test_json_has_null_for_numbers_that_are_not_finite(capsys):

@@ -3,7 +3,7 @@ import pytest
 
 from jaxloss import datasets
 from jaxloss.errors import InputError
-from jaxloss.files import read_claims
+from jaxloss.reading import read_claims
 
 
 def test_injury_claims_are_those_of_the_paper():

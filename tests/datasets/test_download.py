@@ -9,7 +9,7 @@ import pytest
 import rdata
 
 from jaxloss import InputError, datasets
-from jaxloss.datasets._download import REMOTE, Remote
+from jaxloss.datasets.download import REMOTE, Remote
 
 TABLE = pd.DataFrame({"year": [1990, 1991], "size": [1.5, 0.1 + 0.2]})
 

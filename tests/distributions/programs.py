@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxloss._programs import accepted
 from jaxloss.distributions.base import _log_tails
+from jaxloss.runtime.programs import accepted
 
 
 @functools.cache

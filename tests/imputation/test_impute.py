@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import jaxloss as jl
-from jaxloss.imputation import _em
+from jaxloss.imputation import em
 
 # Rempala and Derrig's Tables 1 and 2.
 TABLE_1 = np.array(
@@ -165,6 +165,6 @@ def test_columns_never_seen_together_are_a_doubt():
 
 
 def test_running_out_of_steps_is_not_convergence(monkeypatch):
-    monkeypatch.setattr(_em, "MAX_STEPS", 5)
+    monkeypatch.setattr(em, "MAX_STEPS", 5)
     with pytest.warns(jl.FitWarning, match="not converged after 5 steps"):
         assert not jl.impute(TABLE_1).converged

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import jaxloss as jl
-from jaxloss._programs import Program
-from jaxloss.fitting.models import as_model
-from jaxloss.fitting.sample import Sample
-from jaxloss.fitting.setup import Setup
+from jaxloss.fitting.models.bound import BoundModel
+from jaxloss.fitting.models.coordinates import starts_from
+from jaxloss.fitting.models.names import as_model
+from jaxloss.fitting.models.sample import Sample
+from jaxloss.fitting.searches.solving import problems_for, rows_of, runner_for, settings_for
+from jaxloss.runtime.programs import Program
 from jaxloss.solvers.ascent import Options
 
 
@@ -42,14 +44,14 @@ def lognormals_at(point, reference):
     ids=["truncated-mixture", "three-components"],
 )
 def test_gradient_and_hessian(model, law_at, point, claims):
-    setup = Setup(as_model(model).template, Sample(claims))
-    layout, rows, point = setup.layout, setup.rows(), np.array(point, float)
-    start = setup.starts(np.ones((1, layout.count)), layout.table(point[None]))._replace(point=point[None])
-    problem, runner = setup.problems(start, rows), setup.runner
-    at = runner.step(rows, setup.settings(Options()), problem, runner.solver.init(problem)).at
+    bound = BoundModel(as_model(model).template, Sample(claims))
+    layout, rows, point = bound.layout, rows_of(bound), np.array(point, float)
+    start = starts_from(bound, np.ones((1, layout.count)), layout.table(point[None]))._replace(point=point[None])
+    problem, runner = problems_for(bound, start, rows), runner_for(bound)
+    at = runner.step(rows, settings_for(bound, Options()), problem, runner.solver.init(problem)).at
 
     def gradient(point):
-        value, slope = jax.value_and_grad(lambda point: jl.loglik(law_at(point, setup.reference), claims))(point)
+        value, slope = jax.value_and_grad(lambda point: jl.loglik(law_at(point, bound.reference), claims))(point)
         return slope, (value, slope)
 
     hessian, (value, slope) = Program(lambda _, point: jax.jacfwd(gradient, has_aux=True)(point))(model, point)

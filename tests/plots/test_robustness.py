@@ -13,7 +13,7 @@ from scipy import stats
 
 import jaxloss as jl
 from jaxloss import plots
-from jaxloss.plots._style import as_svg
+from jaxloss.plots.style import as_svg
 
 OF_A_FIT = [plots.density, plots.survival, plots.ecdf, plots.qq, plots.pp, plots.mean_excess, plots.hill, plots.premium]
 AMOUNTS = np.random.default_rng(0).lognormal(7, 1, 60)

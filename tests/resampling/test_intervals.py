@@ -5,9 +5,10 @@ import pytest
 from scipy import stats
 
 import jaxloss as jl
-from jaxloss import _parallel, draws
+from jaxloss import draws
 from jaxloss.resampling import refitting
 from jaxloss.resampling.simulation import Resampled, parametric
+from jaxloss.runtime import threads
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxloss.FitWarning")
 
@@ -124,7 +125,7 @@ def test_replicates_depend_on_the_seed_alone(simulate, monkeypatch, terms, kind)
     assert sigmas(claims._take(np.random.default_rng(0).permutation(len(claims)))) == pytest.approx(first, rel=1e-7)
     monkeypatch.setattr(refitting, "problems_per_pack", lambda rows: 7)
     for cores in (1, 3):
-        monkeypatch.setattr(_parallel, "cores", lambda cores=cores: cores)
+        monkeypatch.setattr(threads, "cores", lambda cores=cores: cores)
         assert sigmas() == pytest.approx(first, rel=1e-7)
 
 

@@ -129,6 +129,6 @@ def test_enormous_weights_are_refused_with_a_way_out():
 def test_shuffled_components_are_put_back(injury_fit):
     law, orders = injury_fit.distribution, [[0, 1, 2], [2, 0, 1], [1, 0, 2], [2, 1, 0]]
     shuffled = [jl.Mixture([law.components[k] for k in order], weight=law.weight[order]) for order in orders]
-    restored = matched(injury_fit._setup(), jax.tree.map(lambda *leaves: np.stack(leaves), *shuffled), law)
+    restored = matched(injury_fit._bound(), jax.tree.map(lambda *leaves: np.stack(leaves), *shuffled), law)
     for key, values in restored._params().items():
         np.testing.assert_allclose(values, np.tile(injury_fit.params[key], (4, 1)))

@@ -4,9 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxloss as jl
-from jaxloss.fitting.sample import Sample
-from jaxloss.fitting.setup import Setup, Solved
-from jaxloss.fitting.starts import random_starts
+from jaxloss.fitting.models.bound import BoundModel
+from jaxloss.fitting.models.coordinates import Solved, law_of
+from jaxloss.fitting.models.sample import Sample
+from jaxloss.fitting.searches.solving import problems_for, rows_of, runner_for, settings_for
+from jaxloss.fitting.searches.starts import random_starts
 from jaxloss.solvers.ascent import Options
 
 LOGNORMALS = jl.Mixture([jl.LogNormal(6, 0.5), jl.LogNormal(8, 0.8)], [0.6, 0.4])
@@ -17,14 +19,14 @@ CASES += [(EXPONENTIALS, "intervals")]
 
 
 def walk(truth, claims, seed, options, steps):
-    """The setup, and the states that four random starts go through."""
-    setup = Setup(jl.Mixture([type(part)() for part in truth.components]), Sample(claims))
-    rows, runner, starts = setup.rows(), setup.runner, random_starts(setup, np.random.default_rng(seed), 4)
-    problems = setup.problems(starts, rows)
+    """The bound, and the states that four random starts go through."""
+    bound = BoundModel(jl.Mixture([type(part)() for part in truth.components]), Sample(claims))
+    rows, runner, starts = rows_of(bound), runner_for(bound), random_starts(bound, np.random.default_rng(seed), 4)
+    problems = problems_for(bound, starts, rows)
     states = [runner.solver.init(problems)]
     for _ in range(steps):
-        states.append(runner.step(rows, setup.settings(options), problems, states[-1]))
-    return setup, starts, states[1:]
+        states.append(runner.step(rows, settings_for(bound, options), problems, states[-1]))
+    return bound, starts, states[1:]
 
 
 @pytest.mark.parametrize(("truth", "terms"), CASES, ids=[terms for _, terms in CASES])
@@ -46,9 +48,9 @@ def test_an_exact_m_step_is_never_refused(simulate, truth, terms, seed):
 def test_no_step_descends(simulate, scipy_loglik, case, em_steps, seed):
     truth, terms = case
     claims = simulate(truth, 300, terms, seed)
-    setup, starts, states = walk(truth, claims, seed, Options(em_steps=em_steps), 10)
-    path = [Solved(setup.runner.solver.result(state), starts.held).take(0) for state in states]
-    values = [scipy_loglik(setup.law_of(solved), claims) for solved in path]
+    bound, starts, states = walk(truth, claims, seed, Options(em_steps=em_steps), 10)
+    path = [Solved(runner_for(bound).solver.result(state), starts.held).take(0) for state in states]
+    values = [scipy_loglik(law_of(bound, solved), claims) for solved in path]
     np.testing.assert_allclose([solved.solution.value for solved in path], values, rtol=1e-9)
     assert np.diff(values).min() > -1e-8
     assert values[-1] > values[0]

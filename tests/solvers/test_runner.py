@@ -3,11 +3,12 @@ import numpy as np
 import pytest
 
 import jaxloss as jl
-from jaxloss.fitting.sample import Sample
-from jaxloss.fitting.setup import Setup
-from jaxloss.fitting.starts import random_starts
+from jaxloss.fitting.models.bound import BoundModel
+from jaxloss.fitting.models.sample import Sample
+from jaxloss.fitting.searches.solving import problems_for, rows_of, runner_for, settings_for
+from jaxloss.fitting.searches.starts import random_starts
+from jaxloss.runtime.trees import take
 from jaxloss.solvers.ascent import Options, Status
-from jaxloss.solvers.protocol import take
 from jaxloss.solvers.runner import CAPACITY, Runner
 
 ONE_DEVICE = jax.sharding.Mesh(np.array(jax.devices()[:1]), ("devices",))
@@ -15,9 +16,14 @@ ONE_DEVICE = jax.sharding.Mesh(np.array(jax.devices()[:1]), ("devices",))
 
 @pytest.fixture(scope="module")
 def job(injury_amounts):
-    setup = Setup(jl.Mixture([jl.LogNormal(), jl.LogNormal()]), Sample(jl.Claims(injury_amounts)))
-    starts, rows = random_starts(setup, np.random.default_rng(0), 2 * CAPACITY + 5), setup.rows()
-    return setup.runner.solver, rows, setup.settings(Options(em_steps=4, decrement=1e-9)), setup.problems(starts, rows)
+    bound = BoundModel(jl.Mixture([jl.LogNormal(), jl.LogNormal()]), Sample(jl.Claims(injury_amounts)))
+    starts, rows = random_starts(bound, np.random.default_rng(0), 2 * CAPACITY + 5), rows_of(bound)
+    return (
+        runner_for(bound).solver,
+        rows,
+        settings_for(bound, Options(em_steps=4, decrement=1e-9)),
+        problems_for(bound, starts, rows),
+    )
 
 
 @pytest.mark.parametrize("count", [3, 11])

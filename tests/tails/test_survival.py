@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxloss as jl
-from jaxloss.tails import _estimators, survival
-from jaxloss.tails._cells import innermost_cells
+from jaxloss.tails import estimators, survival
+from jaxloss.tails.cells import innermost_cells
 
 pytestmark = pytest.mark.filterwarnings("error")
 intervals = jl.Claims.from_intervals
@@ -121,14 +121,14 @@ def test_turnbull_reduces_to_kaplan_meier_and_greenwood():
     rng = np.random.default_rng(2)
     deductible = rng.choice([0, 1, 2], 80)
     cells = innermost_cells(jl.Claims(deductible + rng.exponential(3, 80), deductible, censored=rng.random(80) < 0.3))
-    general, product = _estimators.turnbull(cells), _estimators.product_limit(cells)
+    general, product = estimators.turnbull(cells), estimators.product_limit(cells)
     boundaries = np.arange(cells.size)
     assert general.mass == pytest.approx(product.mass, abs=1e-8)
     assert general.log_variance(boundaries) == pytest.approx(product.log_variance(boundaries), rel=1e-5)
 
 
 def test_stopping_short_is_reported(monkeypatch):
-    monkeypatch.setattr(_estimators, "_MAX_STEPS", 1)
+    monkeypatch.setattr(estimators, "_MAX_STEPS", 1)
     with pytest.warns(jl.FitWarning, match="did not converge"):
         assert not survival(intervals([0, 1, 3, 1, 5], [2, 2, 5, 4, 6])).converged
 

@@ -1,0 +1,261 @@
+"""The `Claims` record."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxloss.basics import amount_text, counted, rows_text
+from jaxloss.claims import terms
+from jaxloss.claims.cells import is_table
+from jaxloss.claims.columns import Columns, Origin, row_number
+from jaxloss.errors import InputError
+
+BelowDeductible = Literal["error", "drop", "censor"]
+
+_TERM_DEFAULTS = {
+    "deductible": 0.0,
+    "upper_truncation": np.inf,
+    "weight": 1.0,
+    "max_loss": np.inf,
+    "min_loss": -np.inf,
+}
+_AMOUNTS = ("lower", "upper", *_TERM_DEFAULTS)
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Claims:
+    """Ground-up losses with the policy terms under which they were recorded.
+
+    Each argument is one number for all claims, or a list, array or column with one per claim.
+
+    Args:
+        loss: Ground-up amounts, before any deductible.
+        deductible: Smaller losses are not recorded. 0 means none.
+        limit: The largest payment, reached at a loss of `deductible + limit`. A loss at or
+            above that is censored there. Missing or infinite means unlimited.
+        max_loss: The same point as a ground-up amount; give this or `limit`.
+        censored: True where the loss is only known to be at least the amount given.
+        weight: How many claims each row stands for.
+        upper_truncation: Larger losses are not recorded.
+        below_deductible: What a loss below its deductible is: an "error", unreported
+            ("drop"), or reported as small ("censor", and then no deductible truncates).
+
+    Attributes:
+        lower, upper: The interval that holds each loss, within its window; equal if exact.
+        deductible, upper_truncation: The window in which it could have been recorded.
+        weight: Its count, always positive.
+        row: Its position in the input, from 0.
+        max_loss: Where it is or would be right-censored: inf if nowhere, NaN if unknown.
+        min_loss: Where it is or would be left-censored: -inf if nowhere.
+        banded: Whether the claims were given as intervals.
+        dropped: How many claims were dropped: below their deductibles, or as `read_claims` was asked.
+        notes: What was set aside or reinterpreted, and why.
+
+    >>> claims = Claims([700, 2400, 9000], deductible=500, limit=5000)
+    >>> claims
+    <Claims: 3 claims, 1 censored, 3 truncated>
+    >>> claims.lower.tolist(), claims.upper.tolist()
+    ([700.0, 2400.0, 5500.0], [700.0, 2400.0, inf])
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    deductible: np.ndarray
+    upper_truncation: np.ndarray
+    weight: np.ndarray
+    row: np.ndarray
+    max_loss: np.ndarray
+    min_loss: np.ndarray
+    banded: bool = False
+    dropped: float = 0
+    notes: tuple[str, ...] = ()
+    _row_numbers: np.ndarray | None = None  # the file's number for each position in the input
+    _input_length: int | None = None  # how many rows the input had, with those dropped; None if built unchecked
+
+    def __init__(
+        self,
+        loss: ArrayLike,
+        deductible: ArrayLike = 0,
+        limit: ArrayLike | None = None,
+        max_loss: ArrayLike | None = None,
+        censored: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
+        upper_truncation: ArrayLike | None = None,
+        below_deductible: BelowDeductible = "error",
+    ) -> None:
+        columns = Columns(
+            Origin(),
+            loss=loss,
+            deductible=deductible,
+            limit=limit,
+            max_loss=max_loss,
+            censored=censored,
+            weight=weight,
+            upper_truncation=upper_truncation,
+        )
+        self.__setstate__(terms.from_losses(columns, below_deductible))
+
+    @classmethod
+    def from_payments(
+        cls,
+        paid: ArrayLike,
+        deductible: ArrayLike = 0,
+        limit: ArrayLike | None = None,
+        coinsurance: ArrayLike = 1,
+        franchise: ArrayLike = False,
+        weight: ArrayLike | None = None,
+        below_deductible: BelowDeductible = "error",
+    ) -> Self:
+        """Build claims from payments, `min(coinsurance * (loss - deductible), limit)`.
+
+        Under a `franchise` the deductible is not subtracted. A payment at its limit is
+        censored. A zero payment under a deductible is a loss below that deductible.
+
+        >>> Claims.from_payments([80, 400], 100, limit=400, coinsurance=0.8).lower.tolist()
+        [200.0, 600.0]
+        """
+        columns = Columns(
+            Origin(),
+            paid=paid,
+            deductible=deductible,
+            limit=limit,
+            coinsurance=coinsurance,
+            franchise=franchise,
+            weight=weight,
+        )
+        return cls._from_arrays(**terms.from_payments(columns, below_deductible))
+
+    @classmethod
+    def from_intervals(
+        cls,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        deductible: ArrayLike = 0,
+        weight: ArrayLike | None = None,
+        upper_truncation: ArrayLike | None = None,
+        below_deductible: BelowDeductible = "error",
+    ) -> Self:
+        """Build claims known to lie in (lower, upper]; equal ends are exact, missing ones open.
+
+        >>> Claims.from_intervals([0, 1000], [1000, None], weight=[41, 9])
+        <Claims: 50 claims in 2 rows, 50 censored>
+        """
+        columns = Columns(
+            Origin(),
+            lower=lower,
+            upper=upper,
+            deductible=deductible,
+            weight=weight,
+            upper_truncation=upper_truncation,
+        )
+        return cls._from_arrays(**terms.from_intervals(columns, below_deductible))
+
+    @property
+    def exact(self) -> np.ndarray:
+        """Whether each row's loss is known exactly."""
+        return np.equal(self.lower, self.upper)
+
+    @property
+    def n(self) -> float:
+        """The total count of claims."""
+        return _whole(self.weight.sum())
+
+    @property
+    def n_censored(self) -> float:
+        """The count of claims known only to lie in an interval."""
+        return _whole(self.weight[~self.exact].sum())
+
+    @property
+    def n_truncated(self) -> float:
+        """The count of claims with a deductible or an upper truncation point."""
+        return _whole(self.weight[(self.deductible > 0) | (self.upper_truncation < np.inf)].sum())
+
+    def describe_rows(self, mask: ArrayLike) -> str:
+        """Give the count and the first of the marked rows, numbered from 1 or as in their file.
+
+        >>> claims = Claims([120, 0, 560])
+        >>> claims.describe_rows(claims.lower == 0)
+        '1 of 3 claims (first: row 2, 0)'
+        """
+        marked = np.broadcast_to(np.asarray(mask, dtype=bool), self.lower.shape)
+        noun = "claim" if (self.weight == 1).all() else "row"
+        if not marked.any():
+            return f"0 of {counted(len(self), noun)}"
+        first = int(np.argmax(marked))
+        number = row_number(self.row[first], self._row_numbers)
+        return rows_text(marked, noun, number, _interval_text(self.lower[first], self.upper[first]))
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __repr__(self) -> str:
+        size = counted(self.n, "claim")
+        if self.n != len(self):
+            size += f" in {counted(len(self), 'row')}"
+        counts = {
+            "censored": self.n_censored,
+            "truncated": self.n_truncated,
+            "dropped": self.dropped,
+        }
+        parts = [f"{amount_text(count)} {kind}" for kind, count in counts.items() if count]
+        return f"<Claims: {', '.join([size, *parts])}>"
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        state: dict[str, Any] = _TERM_DEFAULTS | {"upper": attributes["lower"]} | attributes
+        if unknown := state.keys() - self.__dataclass_fields__.keys():
+            raise TypeError(f"Claims has no attribute {sorted(unknown)}")
+        length = len(state["lower"])
+        # broadcast_to gives a read-only view, and a term shared by all claims takes no memory.
+        for name in _AMOUNTS:
+            state[name] = np.broadcast_to(np.asarray(state[name], dtype=np.float64), length)
+        row = state["row"] if "row" in state else np.arange(length)
+        state["row"] = np.broadcast_to(np.asarray(row, dtype=np.int64), length)
+        state["dropped"] = _whole(state.get("dropped", 0))
+        vars(self).update(state)
+
+    @classmethod
+    def _from_arrays(cls, **attributes: Any) -> Self:
+        """Build without checks or copies. Only `lower` is needed, and scalars broadcast."""
+        claims = object.__new__(cls)
+        claims.__setstate__(attributes)
+        return claims
+
+    def _replace(self, **attributes: Any) -> Self:
+        """Return claims with some attributes changed, unchecked."""
+        return self._from_arrays(**(vars(self) | attributes))
+
+    def _take(self, rows: ArrayLike | slice) -> Self:
+        """Return the rows picked by a mask, positions or a slice."""
+        return self._replace(**{name: getattr(self, name)[rows] for name in (*_AMOUNTS, "row")})
+
+
+def as_claims(claims: Claims | ArrayLike) -> Claims:
+    """Return claims as they are, or take a plain array as exact ground-up losses.
+
+    >>> as_claims([120, 560])
+    <Claims: 2 claims>
+    """
+    if isinstance(claims, Claims):
+        return claims
+    if is_table(claims) or isinstance(claims, str) or hasattr(claims, "__fspath__"):
+        raise InputError(
+            "Expected claims or one column of losses, not a table or a file name. Say which "
+            'columns to use with read_claims(source, loss="...", deductible="...").'
+        )
+    return Claims(claims)
+
+
+def _whole(count: float) -> float:
+    return int(count) if float(count).is_integer() else float(count)
+
+
+def _interval_text(lower: float, upper: float) -> str:
+    if lower == upper:
+        return amount_text(lower)
+    if upper == np.inf:
+        return f"{amount_text(lower)} or more"
+    if lower == -np.inf:
+        return f"up to {amount_text(upper)}"
+    return f"{amount_text(lower)} to {amount_text(upper)}"

@@ -1,0 +1,99 @@
+"""What the commands print on standard output."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jaxloss as jl
+from jaxloss.basics import Table, format_number
+
+
+def print_tables(*results: object) -> None:
+    print(*results, sep="\n\n", flush=True)
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    """Print strict JSON, in which an infinite or undefined number is null."""
+    print(json.dumps(_plain(document), indent=2, allow_nan=False), flush=True)
+
+
+def claims_table(claims: jl.Claims) -> Table:
+    counts = _counts(claims)
+    return Table("Claims", list(counts), [[format_number(count) for count in counts.values()]], claims.notes)
+
+
+def ranking_document(claims: jl.Claims, ranking: jl.Ranking) -> dict[str, Any]:
+    return {
+        "claims": _counts(claims),
+        "models": [_fit_document(fit) for fit in ranking.fits],
+        "failures": ranking.failures,
+        "notes": claims.notes,
+    }
+
+
+def bootstrap_document(boot: jl.Bootstrap, level: float) -> dict[str, Any]:
+    """Each interval is [low, high], and each end has the shape of its parameter."""
+    usable = boot._has_intervals
+    return {
+        "kind": boot.kind,
+        "replicates": len(boot.outcome),
+        "failed": boot.failed,
+        "level": level,
+        "stderr": boot.stderr if usable else None,
+        "intervals": {key: boot.interval(key, level) for key in boot.params} if usable else None,
+        "notes": boot.notes,
+        "warnings": boot.warnings + (boot._too_few(level) if usable else []),
+    }
+
+
+def posterior_document(post: jl.Posterior, level: float) -> dict[str, Any]:
+    """Each interval is [low, high], and each end has the shape of its parameter."""
+    import numpy as np
+
+    return {
+        "chains": post.chains,
+        "draws": post._count,
+        "level": level,
+        "median": {key: np.median(values, axis=0) for key, values in post.params.items()},
+        "intervals": {key: post.interval(key, level) for key in post.params},
+        **{key: getattr(post, key) for key in ("rhat", "ess", "divergences", "notes")},
+        "warnings": post.warnings + post._too_few(level),
+    }
+
+
+def goodness_document(test: jl.GoodnessOfFit) -> dict[str, Any]:
+    keys = ("statistic", "pvalue", "verdict", "known_parameter_pvalue", "replicates", "failed", "notes", "warnings")
+    return {key: getattr(test, key) for key in keys}
+
+
+def _counts(claims: jl.Claims) -> dict[str, float]:
+    return {"n": claims.n, "censored": claims.n_censored, "truncated": claims.n_truncated, "dropped": claims.dropped}
+
+
+def _fit_document(fit: jl.Fit) -> dict[str, Any]:
+    return {
+        "model": fit.model,
+        "params": fit.params,
+        "stderr": fit.stderr,
+        "loglik": fit.loglik,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "converged": fit.converged,
+        "warnings": fit.warnings,
+        "distribution": repr(fit.distribution),
+    }
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

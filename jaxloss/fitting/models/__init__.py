@@ -1,0 +1,1 @@
+"""What is fitted: model names, and a model bound to claims."""

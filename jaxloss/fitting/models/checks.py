@@ -1,0 +1,93 @@
+"""Refusing claims that a model cannot be fitted to, with the cause and the remedy."""
+
+import numpy as np
+
+from jaxloss.basics import amount_text, counted
+from jaxloss.claims import Claims
+from jaxloss.distributions import Pareto
+from jaxloss.errors import InputError
+from jaxloss.fitting.models.bound import BoundModel
+from jaxloss.fitting.models.coordinates import Starts, law_at
+from jaxloss.fitting.models.names import name_of
+from jaxloss.likelihood import claim_logliks
+
+
+def check_informative(claims: Claims) -> None:
+    """With every claim censored on the same side, the likelihood rises for ever as the scale moves that way."""
+    if claims.exact.any():
+        return
+    above = claims.upper >= claims.upper_truncation
+    below = claims.lower <= claims.deductible
+    if above.all() or below.all():
+        side = "at least" if above.all() else "at most"
+        raise InputError(
+            f"All claims are censored: {claims.describe_rows(True)} are only known to be {side} some amount, so the "
+            "likelihood has no finite maximum. Check the limits and the censoring flags, or add claims of known size."
+        )
+
+
+def check_magnitude(claims: Claims) -> None:
+    """Refuse amounts so extreme that their squares overflow."""
+    largest = max(np.max(np.abs(ends), where=np.isfinite(ends), initial=0) for ends in (claims.lower, claims.upper))
+    if largest > 1e120 or 0 < largest < 1e-120:
+        raise InputError(f"The largest amount is {largest:g}, beyond what can be fitted. Use another currency unit.")
+
+
+def check_support(bound: BoundModel) -> None:
+    """Refuse zeros and negative amounts where the model has no density for them."""
+    claims, parts, name = bound.sample.claims, bound.parts, name_of(bound.template)
+    if not all(part._positive for part in parts) or claims.upper.min() > 0:
+        return
+    negative = (claims.upper < 0) | ((claims.upper == 0) & ~claims.exact)
+    if negative.any():
+        raise InputError(
+            f"{claims.describe_rows(negative)} are negative, but {name} needs positive amounts. Remove recoveries, net "
+            "them against their claims, or fit the normal."
+        )
+    parts = parts[: len(parts) - bound.layout.spliced]
+    silent = [isinstance(part, Pareto) for part in parts]
+    if all(silent) or not all(part._allows_zero or quiet for part, quiet in zip(parts, silent, strict=True)):
+        raise InputError(
+            f"{claims.describe_rows(claims.upper == 0)} are zero, but {name} needs positive amounts. Remove the nil "
+            "claims, give them as intervals from 0, or choose exponential, lomax, gpd or normal."
+        )
+
+
+def check_size(bound: BoundModel) -> None:
+    """Refuse a model with more parameters than there are distinct claims."""
+    if bound.n_params > (distinct := bound.sample.distinct):
+        raise InputError(
+            f"{name_of(bound.template)} has {bound.n_params} parameters to fit but there "
+            f"{'is' if distinct == 1 else 'are'} only {counted(distinct, 'distinct claim')} among "
+            f"{amount_text(bound.sample.n)}. Choose a model with fewer parameters, fix some, or add claims."
+        )
+
+
+def check_threshold(bound: BoundModel) -> None:
+    """Refuse a splice with nothing on one side of its threshold."""
+    if not bound.layout.spliced or bound.estimated[-1]:
+        return
+    claims, threshold = bound.sample.claims, bound.held[-1]
+    sides = {
+        "at or below": claims.upper <= threshold,
+        "above": (claims.lower >= threshold) & (claims.upper > threshold),
+    }
+    for side, known in sides.items():
+        if not known.any():
+            raise InputError(
+                f"None of the {counted(claims.n, 'claim')} is known to lie {side} the threshold "
+                f"{amount_text(threshold)}. Choose a threshold with claims on both sides, or write @auto."
+            )
+
+
+def impossible(bound: BoundModel, starts: Starts) -> InputError:
+    """The error for a model that gave some claim no probability at every start."""
+    law = law_at(bound, starts.point[0], starts.held[0], 0.0)
+    outside = ~np.isfinite(claim_logliks(law, bound.sample.claims))
+    name = name_of(bound.template)
+    if not outside.any():
+        return InputError(f"The likelihood of {name} overflows on these claims. Check the amounts and any start given.")
+    return InputError(
+        f"{bound.sample.claims.describe_rows(outside)} have no probability under {name}. Change the fixed or starting "
+        "parameters so that the distribution covers them, or leave those parameters unset."
+    )

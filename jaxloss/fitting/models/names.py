@@ -1,0 +1,138 @@
+"""Model names such as `lognormal:3`, and the distributions with unset parameters that they stand for."""
+
+import difflib
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxloss.basics import quoted
+from jaxloss.distributions import FAMILIES, GPD, Distribution, ErlangMixture, Family, Mixture, Pareto, Splice
+from jaxloss.errors import InputError
+
+MAX_COMPONENTS = 30
+
+
+@dataclass(frozen=True)
+class Model:
+    """A distribution with parameters unset. If `auto`, the fit chooses how many components it, or its body, has."""
+
+    template: Distribution
+    auto: bool = False
+
+    @property
+    def name(self) -> str:
+        name = name_of(self.template)
+        return name.replace(":1", ":auto", 1) if self.auto else name
+
+
+def body_of(template: Distribution) -> Distribution:
+    """The body of a splice, or any other model itself."""
+    return template.body if isinstance(template, Splice) else template
+
+
+def with_count(template: Distribution, count: int) -> Distribution:
+    """A mixture of one family, or a splice with such a body, with this many components."""
+    parts = template._parts()[0]
+    return template._with_parts(parts[:1] * count + parts[-1:] * isinstance(template, Splice), None)
+
+
+def name_of(template: Distribution) -> str:
+    """The shorthand for a model, or its full form where it fixes parameters."""
+    if isinstance(template, Splice) and not jax.tree.leaves(template._at(None)):
+        threshold = "auto" if template.threshold is None else f"{template.threshold:.15g}"
+        return f"{name_of(template.body)}/{template.tail.name}@{threshold}"
+    if jax.tree.leaves(template):
+        return repr(template)
+    if isinstance(template, Family):
+        return template.name
+    runs = [(name, len(list(run))) for name, run in itertools.groupby(part.name for part in template._parts()[0])]
+    return "+".join(name if count == 1 and len(runs) > 1 else f"{name}:{count}" for name, count in runs)
+
+
+def _family(text: str) -> type[Family]:
+    by_letters = {name.replace("_", ""): family for name, family in FAMILIES.items()}
+    letters = text.replace("_", "").replace("-", "")
+    if letters in by_letters:
+        return by_letters[letters]
+    nearest = difflib.get_close_matches(text, [*FAMILIES, "erlang:auto"], n=1)
+    hint = f" Did you mean {nearest[0]}?" if nearest else ""
+    raise InputError(
+        f"There is no model called {quoted(text)}.{hint} The families are {', '.join(sorted(FAMILIES))}. "
+        "Mixtures are written as lognormal:3, lognormal:auto, erlang:auto or exponential+pareto, and splices as "
+        "lognormal/pareto@50000 or lognormal/gpd@auto."
+    )
+
+
+def _count(text: str, whole: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 6 and 1 <= int(text) <= MAX_COMPONENTS):
+        raise InputError(
+            f"In {quoted(whole)}, the number of components must be a whole number from 1 to {MAX_COMPONENTS}, "
+            "or auto for a mixture of one family."
+        )
+    return int(text)
+
+
+def _parse_splice(text: str) -> Model:
+    body, _, rest = text.partition("/")
+    tail, _, threshold = rest.partition("@")
+    if tail not in (Pareto.name, GPD.name):
+        raise InputError(f"In {quoted(text)}, the tail after / must be pareto or gpd, as in lognormal/gpd@auto.")
+    try:
+        at = None if threshold in ("", "auto") else float(threshold)
+    except ValueError:
+        raise InputError(
+            f"In {quoted(text)}, the threshold after @ must be a plain number, such as 2500000, or auto."
+        ) from None
+    parsed = _parse(body)
+    return Model(Splice(parsed.template, FAMILIES[tail](), at), parsed.auto)
+
+
+def _parse(text: str) -> Model:
+    if "/" in text:
+        return _parse_splice(text)
+    terms = [term.partition(":") for term in text.split("+")]
+    if any(name == "erlang" for name, _, _ in terms):
+        if len(terms) > 1:
+            raise InputError(
+                f"Erlangs cannot be added to other families, as in {quoted(text)}. Use gamma, or a splice."
+            )
+        _, colon, count = terms[0]
+        return (
+            Model(ErlangMixture(), True)
+            if count == "auto"
+            else Model(ErlangMixture(count=_count(count, text) if colon else 1))
+        )
+    if len(terms) == 1:
+        name, colon, count = terms[0]
+        if not colon:
+            return Model(_family(name)())
+        if count == "auto":
+            return Model(Mixture([_family(name)()]), auto=True)
+    parts = [_family(name)() for name, colon, count in terms for _ in range(_count(count, text) if colon else 1)]
+    return Model(Mixture(parts))
+
+
+def as_model(model: Any) -> Model:
+    """Read a model given as a name, a family's class or a distribution."""
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, type) and model in (*FAMILIES.values(), ErlangMixture):
+        model = model()
+    if isinstance(model, str):
+        parsed = _parse("".join(model.lower().split()))
+    elif isinstance(model, Distribution):
+        body = body_of(model)
+        parsed = Model(model, auto=isinstance(body, ErlangMixture) and body.count is None)
+        if isinstance(model, Splice) and (model.weight is not None or getattr(body, "weight", None) is not None):
+            raise InputError("The weights of a splice and of its body cannot be fixed in a fit. Leave them unset.")
+    else:
+        raise InputError(f'A model is a name such as "gamma" or a distribution such as Gamma(), not {model!r:.60}.')
+    parts, log_weight = parsed.template._parts()
+    if len(parts) > MAX_COMPONENTS:
+        raise InputError(f"A model may have at most {MAX_COMPONENTS} components, not {len(parts)}. Use fewer.")
+    if any(part._batch_shape for part in parts) or np.ndim(log_weight) > 1:
+        raise InputError("A fixed parameter must be one number. Fit each value in turn, or use Fit.profile.")
+    return parsed

@@ -1,0 +1,115 @@
+"""Claims prepared once for any number of models."""
+
+import functools
+import hashlib
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxloss.claims import Claims
+from jaxloss.errors import InputError
+from jaxloss.likelihood import Rows, Spans, Terms, coarsen, dealt, merge, pack
+from jaxloss.runtime import cluster, float64, gather, mesh_of_devices, spread
+
+# Above this many rows, a pass over them costs far more than the arithmetic between passes.
+LARGE = 20_000
+# Up to this many rows, coarse rows are padded to the shape of the full ones and so share their program.
+_SHARED_SHAPE_ROWS = 300_000
+
+
+class Sketch:
+    """One stand-in value for each group of claims, sorted: enough to place starts and to set floors."""
+
+    def __init__(self, values: np.ndarray, count: np.ndarray) -> None:
+        order = np.argsort(values)
+        self.values, self.share = values[order], count[order] / count.sum()
+        self._cumulative = np.cumsum(self.share)
+        self.mean = float(self.share @ self.values)
+        spread = float(np.sqrt(self.share @ (self.values - self.mean) ** 2))
+        self.spread = spread if self.values[0] < self.values[-1] else 1.0
+
+    def side(self, cut: float, above: bool) -> "Sketch":
+        """The values on one side of a cut, or all of them if it has none."""
+        kept = (self.values > cut) == above
+        return Sketch(self.values[kept], self.share[kept]) if kept.any() else self
+
+    def quantile(self, share: Any) -> Any:
+        return self.values[np.searchsorted(self._cumulative, share).clip(0, len(self.values) - 1)]
+
+
+def stand_ins(spans: Spans) -> np.ndarray:
+    """An amount within each interval."""
+    lower, upper = spans.lower, spans.upper
+    with np.errstate(invalid="ignore"):
+        middle = np.where(lower > 0, np.sqrt(lower) * np.sqrt(upper), (lower + upper) / 2)
+        open_ended = np.where(upper == np.inf, lower + np.abs(lower) / 2, upper - np.abs(upper) / 2)
+    return np.where(lower == upper, lower, np.where(np.isinf(lower) | np.isinf(upper), open_ended, middle))
+
+
+class Sample:
+    """Claims, their merged terms, and those terms laid out for the solver."""
+
+    def __init__(self, claims: Claims, labels: np.ndarray | None = None) -> None:
+        self.claims, self.labels = claims, labels
+        self.n = claims.n
+        self.terms = merge(claims, labels)
+        self.mesh = mesh_of_devices()
+        if cluster.connected:
+            _check_same_everywhere(self.terms)
+        self.coarse = coarsen(self.terms)
+        seen = Spans.join([self.coarse.points, self.coarse.intervals])
+        values = stand_ins(seen)
+        finite, positive = np.isfinite(values), np.isfinite(values) & (values > 0)
+        nothing = Sketch(np.zeros(1), np.ones(1))
+        self.amounts = Sketch(values[finite], seen.count[finite]) if finite.any() else nothing
+        self.logs = Sketch(np.log(values[positive]), seen.count[positive]) if positive.any() else nothing
+        self.typical = np.exp(self.logs.mean)
+        self._rows: dict[Any, Rows] = {}
+
+    @functools.cached_property
+    def smallest_deductible(self) -> float:
+        return float(self.claims.deductible.min())
+
+    @functools.cached_property
+    def reference(self) -> tuple[float, float]:
+        """The smallest window that holds every claim's own."""
+        return self.smallest_deductible or -np.inf, float(self.claims.upper_truncation.max())
+
+    @property
+    def distinct(self) -> int:
+        return len(self.terms.points.count) + len(self.terms.intervals.count)
+
+    def sketch(self, in_logs: bool) -> Sketch:
+        return self.logs if in_logs else self.amounts
+
+    def by_rows(self, coarse: bool) -> bool:
+        """Whether devices share out these rows, rather than the problems."""
+        return self.mesh is not None and self.mesh.size > 1 and not coarse and self.terms.size > LARGE
+
+    def rows(self, reference: tuple[float, float], spliced: bool, coarse: bool = False, local: bool = False) -> Rows:
+        """The rows on the devices, where every solve can read them without a copy. `local` keeps them on one."""
+        coarse = coarse and self.coarse.size < self.terms.size
+        mesh = None if local else self.mesh
+        key = (reference, spliced, coarse, mesh)
+        if key not in self._rows:
+            share_shape = coarse and self.terms.size <= (LARGE if mesh else _SHARED_SHAPE_ROWS)
+            like = self.rows(reference, spliced) if share_shape else None
+            rows = pack(self.coarse if coarse else self.terms, reference, self.typical, spliced=spliced, like=like)
+            split = mesh is not None and self.by_rows(coarse)
+            rows = dealt(rows, mesh.size) if mesh and split else rows
+            with float64():
+                placed = spread(rows[:2], mesh, split) if mesh else jax.device_put(rows[:2], may_alias=True)
+            self._rows[key] = rows._replace(points=placed[0], intervals=placed[1])
+        return self._rows[key]
+
+
+def _check_same_everywhere(terms: Terms) -> None:
+    """Connected processes add up each other's sums, which would be meaningless for different claims."""
+    digest = hashlib.sha256()
+    for column in jax.tree.leaves(terms):
+        digest.update(np.ascontiguousarray(column).data)
+    with float64():
+        digests = gather(np.frombuffer(digest.digest(), np.int64))
+    if (digests != digests[0]).any():
+        raise InputError("The connected processes hold different claims. Join their shares first, with devices.pool.")

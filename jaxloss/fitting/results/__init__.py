@@ -1,0 +1,1 @@
+"""What a fit says: estimates, standard errors, profiles and doubts."""

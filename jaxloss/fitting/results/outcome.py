@@ -1,0 +1,54 @@
+"""From what a search found to a `Fit`."""
+
+import numpy as np
+
+from jaxloss.fitting.models.coordinates import law_of
+from jaxloss.fitting.models.names import name_of
+from jaxloss.fitting.results import diagnosis
+from jaxloss.fitting.results.fit import Fit, Optimum
+from jaxloss.fitting.results.uncertainty import covariance
+from jaxloss.fitting.searches.components import in_order
+from jaxloss.fitting.searches.flaws import Flaw, flaws
+from jaxloss.fitting.searches.restarts import Search
+from jaxloss.solvers import Status
+
+
+def _optima(found: Search) -> list[Optimum]:
+    solution = found.optima.solution
+    regular = (flaws(found.bound, found.optima) == Flaw.NONE) & (solution.status == Status.CONVERGED)
+    optima = []
+    for index in np.flatnonzero(regular):
+        bound, solved = in_order(found.bound, found.optima.take(index), evaluate=False)
+        optima.append(Optimum(law_of(bound, solved), float(solution.value[index]), int(found.reached[index])))
+    return optima
+
+
+def to_fit(found: Search, seed: int, notes: list[str]) -> Fit:
+    """Order the components, find the standard errors and say what is doubtful."""
+    bound, solved = in_order(found.bound, found.best)
+    doubt = diagnosis.doubt(bound, solved)
+    optima = _optima(found)
+    loglik = float(solved.solution.value)
+    if not doubt and len(optima) > 1 and optima[1].loglik > loglik - 2:
+        notes.append(f"Another maximum is only {loglik - optima[1].loglik:.2f} lower in log-likelihood.")
+    if found.collapses and found.flaw is not Flaw.COLLAPSED:
+        notes.append(
+            f"{found.collapses} of {found.tried} starts collapsed onto tied or very few claims and were set aside."
+        )
+    return Fit(
+        model=name_of(bound.template),
+        distribution=law_of(bound, solved),
+        claims=bound.sample.claims,
+        loglik=loglik,
+        n_params=bound.n_params,
+        converged=doubt is None,
+        warnings=[doubt] if doubt else [],
+        notes=notes,
+        optima=optima,
+        steps=int(solved.solution.steps),
+        seed=seed,
+        _template=bound.template,
+        _covariance=covariance(bound, solved, regular=doubt is None),
+        _collapsed=found.flaw is Flaw.COLLAPSED,
+        _labels=bound.sample.labels,
+    )

@@ -1,0 +1,91 @@
+"""Standard errors from the observed information."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxloss.distributions import Distribution, Pareto
+from jaxloss.fitting.models.bound import BoundModel
+from jaxloss.fitting.models.coordinates import Solved, Starts, components_at, law_at
+from jaxloss.fitting.searches.solving import solve
+from jaxloss.solvers import Options
+
+_STEP = 1e-6
+
+
+def flatten(params: dict[str, Any], batch_axes: int = 0) -> dict[str, Any]:
+    """One entry for each number, labelled as `sigma` or `sigma[1]`."""
+    flat = {}
+    for key, value in params.items():
+        if np.ndim(value) <= batch_axes:
+            flat[key] = value
+        else:
+            flat |= {f"{key}[{k}]": value[..., k][()] for k in range(value.shape[-1])}
+    return flat
+
+
+def unflatten(values: np.ndarray, like: dict[str, Any]) -> dict[str, Any]:
+    pieces = np.split(values, np.cumsum([np.size(value) for value in like.values()])[:-1])
+    return {key: piece if np.ndim(like[key]) else float(piece[0]) for key, piece in zip(like, pieces, strict=True)}
+
+
+def coordinate_covariance(bound: BoundModel, solved: Solved) -> np.ndarray | None:
+    """The inverse information of the free coordinates, or None where it is not positive definite."""
+    information = -solved.solution.hessian[np.ix_(bound.free, bound.free)]
+    if not (np.diag(information) > 0).all():
+        return None
+    unit = 1 / np.sqrt(np.diag(information))
+    curvature, axes = np.linalg.eigh(information * unit * unit[:, None])
+    return (axes / curvature) @ axes.T * unit * unit[:, None] if (curvature > 0).all() else None
+
+
+def laws_near(bound: BoundModel, solved: Solved, moves: np.ndarray, held_moves: Any = 0.0) -> Distribution:
+    """The batch of distributions a small step away."""
+    solution = solved.solution
+    shift = (bound.layout.table(moves)[..., 1:] * solution.reference_slope.T).sum(-1)
+    held = np.broadcast_to(solved.held + held_moves, shift.shape)
+    return law_at(bound, solution.point + moves, held, solution.log_reference + shift)
+
+
+def _jacobian(bound: BoundModel, solved: Solved, moves: np.ndarray, held_moves: np.ndarray) -> np.ndarray:
+    """The change in every parameter along each small move, by central differences."""
+    law = laws_near(bound, solved, np.r_[moves, -moves], np.r_[held_moves, -held_moves])
+    values = np.stack(np.broadcast_arrays(*flatten(law._params(), 1).values())).astype(float)
+    return (values[:, : len(moves)] - values[:, len(moves) :]) / 2
+
+
+def _scale_error(bound: BoundModel, solved: Solved, k: int) -> tuple[float, np.ndarray]:
+    """The standard error of the log of an estimated Pareto scale, and how the other coordinates move with it."""
+    claims, scale = bound.sample.claims, solved.held[k]
+    # On a claim, the scale is the least of those that could have been smaller: an exponential distance above the truth.
+    eligible = solved.solution.observed[k] * claims.weight[claims.deductible < scale].sum() / claims.n
+    error = 1 / (components_at(bound, solved.solution.point, solved.held)[k]._params()["shape"] * max(eligible, 1))
+    if claims.exact.all() or scale in bound.sample.terms.points.lower:
+        return error, np.zeros(len(bound.free))
+    # Within a band the likelihood is smooth in the scale, and its profile gives the curvature.
+    step = 2e-3
+    held = solved.held * np.exp(np.outer([step, -step], np.arange(bound.layout.count) == k))
+    near = solve(bound, Starts(np.tile(solved.solution.point, (2, 1)), held), Options()).solution
+    curvature = (2 * solved.solution.value - near.value.sum()) / step**2
+    return max(error, max(curvature, 1e-4) ** -0.5), (near.point[0] - near.point[1]) / (2 * step)
+
+
+def covariance(bound: BoundModel, solved: Solved, regular: bool) -> np.ndarray:
+    """The covariance of the flattened parameters: zero for a held one, infinite for all others if not `regular`."""
+    steps = _STEP * bound.region.reach[bound.free]
+    moves = np.eye(len(bound.free))[bound.free] * steps[:, None]
+    inner = coordinate_covariance(bound, solved) if regular else None
+    body = bound.estimated[: bound.layout.count - bound.layout.spliced]
+    scales = [int(k) for k in np.flatnonzero(body) if isinstance(bound.parts[k], Pareto)]
+    errors, drifts = np.ones(len(scales)), np.zeros((len(scales), len(bound.free)))
+    for index, k in enumerate(scales if regular else []):
+        errors[index], drifts[index] = _scale_error(bound, solved, k)
+    held_moves = np.r_[
+        np.zeros((len(moves), bound.layout.count)), np.eye(bound.layout.count)[scales] * solved.held * _STEP
+    ]
+    jacobian = _jacobian(bound, solved, np.r_[moves, drifts * _STEP], held_moves)
+    if inner is None:
+        fixed = ~(jacobian != 0).any(1)
+        return np.where(fixed | fixed[:, None], 0, np.inf)
+    smooth, edge = jacobian[:, : len(moves)] / steps, jacobian[:, len(moves) :] * errors / _STEP
+    return smooth @ inner @ smooth.T + edge @ edge.T

@@ -1,0 +1,1 @@
+"""How the best maximum is found."""

@@ -1,0 +1,57 @@
+"""The probability that each claim comes from each component."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxloss.claims import as_claims
+from jaxloss.distributions import Blend, Distribution, Splice
+from jaxloss.errors import InputError
+from jaxloss.likelihood.pointwise import log_evidence
+from jaxloss.runtime import evaluate, is_traced
+
+
+@jax.jit
+def claim_responsibilities(law: Blend, lower: Array, upper: Array) -> Array:
+    """Bayes' rule along a new last axis, for losses in (lower, upper]. NaN where the law rules a claim out.
+
+    The window plays no part: with ground-up weights, its probability is common to all components.
+    """
+    log_joint = law._weighted(law._each(log_evidence, lower, upper))
+    if isinstance(law, Splice):
+        # The threshold itself belongs to the body alone.
+        in_body = (upper <= law.threshold)[..., None]
+        log_joint = jnp.where(in_body & np.array([False, True]), -jnp.inf, log_joint)
+    return jax.nn.softmax(log_joint, axis=-1)
+
+
+def responsibilities(law: Distribution, claims: Any) -> Any:
+    """The probability that each claim comes from each component, as an array of shape (rows, components).
+
+    A censored claim is judged by the interval that holds it. The two components of a splice are its body and its tail.
+    If the law's parameters have batch axes, these come first, and a claim that one of the laws rules out is NaN.
+
+    >>> import jaxloss as jl
+    >>> law = jl.Mixture([jl.Exponential(100), jl.Exponential(1000)], weight=[0.9, 0.1])
+    >>> responsibilities(law, jl.Claims([50, 500], max_loss=500)).round(3).tolist()
+    [[0.983, 0.017], [0.091, 0.909]]
+    """
+    if not isinstance(law, Blend):
+        raise InputError(
+            f"Responsibilities need a mixture or a splice, not {law!r:.60}. "
+            'Fit a model such as "lognormal:2", and call the fit\'s responsibilities().'
+        )
+    law._require_set()
+    claims, batch_axes = as_claims(claims), len(law._batch_shape)
+    ends = (end.reshape(-1, *[1] * batch_axes) for end in (claims.lower, claims.upper))
+    shares = evaluate(claim_responsibilities, law, *ends)
+    if is_traced(shares):
+        return jnp.moveaxis(shares, 0, -2)
+    if not batch_axes and (ruled_out := np.isnan(shares).any(-1)).any():
+        raise InputError(
+            f"No component can produce {claims.describe_rows(ruled_out)}. Leave those out, or use another law."
+        )
+    return np.moveaxis(shares, 0, -2)

@@ -1,0 +1,144 @@
+"""Does the model follow the claims? Survival, distribution function, quantiles and probabilities."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxloss.claims import Claims
+from jaxloss.distributions import Distribution
+from jaxloss.likelihood import window_start
+from jaxloss.plots.style import INK, PALE, axes, dots, finish, line, percent, set_axis
+from jaxloss.plots.view import GRID, View, as_fits, finite, log_between, one_fit, spaced, thinned, view_of
+from jaxloss.tails import estimate_curve
+
+_BISECTIONS = 52
+
+
+def survival(
+    fits: Any, ax: Axes | None = None, *, above: float | None = None, level: float = 0.95, log: bool | None = None
+) -> Axes:
+    """The chance of exceeding each amount, by Kaplan-Meier or Turnbull with a pointwise band, and under each fit.
+
+    Args:
+        fits: A fit, a list of fits, a ranking (its best four), or claims alone.
+        ax: Where to draw. The default is a new figure.
+        above: Show only losses above this amount. The default is the smallest deductible.
+        level: The coverage of the band.
+        log: Whether amounts are on a logarithmic axis. By default that depends on the claims.
+
+    >>> survival([100, 200, 600]).get_yscale()
+    'log'
+    """
+    view = view_of(fits, above)
+    log = view.in_logs(log, skew=2)
+    ax = _distribution(fits, view, ax, level, log, falling=True)
+    set_axis(ax, "y", "Chance of a larger loss", percent, log=True)
+    ax.set_ylim(view.beyond[-2] / 5, 1.25)
+    return finish(ax, "Survival", view.notes(), "lower left")
+
+
+def ecdf(
+    fits: Any, ax: Axes | None = None, *, above: float | None = None, level: float = 0.95, log: bool | None = None
+) -> Axes:
+    """The distribution function, corrected for deductibles and limits. The arguments are those of `survival`.
+
+    >>> ecdf([100, 200, 600]).get_xlabel()
+    'Loss'
+    """
+    view = view_of(fits, above)
+    ax = _distribution(fits, view, ax, level, view.in_logs(log), falling=False)
+    set_axis(ax, "y", "Chance of a loss up to this amount", percent)
+    ax.set_ylim(0, 1.02)
+    return finish(ax, "Distribution function", view.notes(), "lower right")
+
+
+def _distribution(fits: Any, view: View, ax: Axes | None, level: float, log: bool, falling: bool) -> Axes:
+    def height(sf: np.ndarray) -> np.ndarray:
+        return sf if falling else 1 - sf
+
+    curve, (low, high) = view.curve, view.span(log)
+    cells = thinned(view.beyond[1:], GRID if curve.method == "Kaplan-Meier" else GRID // 2)
+    lower, upper = view.lower[cells], view.upper[cells]
+    knots = np.unique(np.r_[low, lower, upper].clip(low, high))
+    # Each stretch takes the value at its middle, which is NaN inside a band; the ends add the first and last steps.
+    x, middles = np.repeat(knots, 2), knots[:-1] / 2 + knots[1:] / 2
+    at = np.r_[np.nextafter(low, -np.inf), np.repeat(middles, 2), high]
+    least, most = curve.band(at, level)
+    ax = axes(ax)
+    steps, points = (None, curve.method) if (lower < upper).all() else (curve.method, None)
+    ax.plot(x, height(curve.sf(at)), color=INK, linewidth=1.1, label=steps, zorder=2.5)
+    ax.fill_between(x, height(least), height(most), color=PALE, linewidth=0, label=f"{percent(level)} band")
+    ends = np.intersect1d(np.r_[lower[lower < upper], upper[lower < upper]], knots)
+    ax.plot(ends, height(curve.sf(ends)), label=points, zorder=2.5, **dots(len(ends)))
+    grid = spaced(low, high, GRID, log)
+    for index, (name, fit) in enumerate(as_fits(fits).items()):
+        ax.plot(grid, height(view.sf(fit.distribution, grid)), label=name, **line(index))
+    set_axis(ax, "x", "Loss", log=log)
+    return ax
+
+
+def qq(fit: Any, ax: Axes | None = None, *, above: float | None = None, log: bool | None = None) -> Axes:
+    """The claims' quantiles against the model's. Points above the line are losses larger than the model expects.
+
+    Probabilities come from the Kaplan-Meier or Turnbull curve, so a censored claim moves the points but is not one.
+
+    >>> import jaxloss as jl
+    >>> qq(jl.fit([100, 200, 600], "exponential")).lines[0].get_xdata().round().tolist()
+    [55.0, 208.0, 538.0]
+    """
+    fit = one_fit(fit)
+    view = view_of(fit, above)
+    observed, beyond = view.points()
+    expected = _quantiles(view, fit.distribution, beyond)
+    log = view.in_logs(log) and bool(log or expected.min() > 0)
+    shown = (observed > 0) & (expected > 0) if log else np.full(len(observed), True)
+    ax = axes(ax)
+    ax.plot(expected[shown], observed[shown], zorder=2.5, **dots(len(observed)))
+    both = finite(np.r_[expected[shown], observed[shown]])
+    ax.plot(*[[both.min(), both.max()]] * 2, label=next(iter(as_fits(fit))), **line(0))
+    set_axis(ax, "x", "Quantile of the model", log=log)
+    set_axis(ax, "y", "Quantile of the claims", log=log)
+    return finish(ax, "Q-Q plot", view.notes(), "upper left")
+
+
+def _quantiles(view: View, law: Distribution, beyond: np.ndarray) -> np.ndarray:
+    """Bisect the conditional survival function: `isf` fails where a fit leaves almost nothing above the deductible."""
+    unit = 1e-9 * (np.abs(view.amounts).max() or 1)
+    low, high = np.full(len(beyond), -80.0), np.full(len(beyond), 80.0)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        short = view.sf(law, unit * np.sinh(middle)) > beyond
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return unit * np.sinh(high)
+
+
+def pp(fit: Any, ax: Axes | None = None) -> Axes:
+    """The share of claims at or below each probability of the model. A good fit follows the diagonal.
+
+    Each claim is placed by the model under its own deductible, and censored claims enter as in Kaplan-Meier.
+
+    >>> import jaxloss as jl
+    >>> pp(jl.fit([100, 200, 600], "exponential")).lines[0].get_xdata().round(2).tolist()
+    [0.28, 0.49, 0.86]
+    """
+    fit = one_fit(fit)
+    claims, law = fit.claims, fit.distribution
+    start, end = window_start(claims), claims.upper_truncation
+    log_window = log_between(law, start, end)
+
+    def placed(x: np.ndarray) -> np.ndarray:
+        return np.exp(log_between(law, start, x) - log_window).clip(0, 1)
+
+    lower = placed(claims.lower)
+    upper = lower if claims.exact.all() else np.where(claims.exact, lower, placed(claims.upper))
+    upper = np.where(~claims.exact & (claims.upper >= end), np.inf, np.maximum(upper, lower))
+    uniform = Claims._from_arrays(lower=lower, upper=upper, weight=claims.weight)
+    expected, beyond = View.of(estimate_curve(uniform)).points()
+    ax = axes(ax)
+    ax.plot(expected, 1 - beyond, zorder=2.5, **dots(len(beyond)))
+    ax.plot([0, 1], [0, 1], label=next(iter(as_fits(fit))), **line(0))
+    set_axis(ax, "x", "Probability under the model", percent)
+    set_axis(ax, "y", "Share of the claims", percent)
+    ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+    return finish(ax, "P-P plot", legend="upper left")

@@ -1,0 +1,139 @@
+"""Where the claims lie, and which component each belongs to."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxloss.basics import amount_text, check_whole, quoted
+from jaxloss.claims import Claims
+from jaxloss.distributions import Blend, Distribution, Splice
+from jaxloss.errors import InputError
+from jaxloss.fitting import Fit
+from jaxloss.likelihood import responsibilities as shares_of
+from jaxloss.plots.style import AS_TYPED, GREY, INK, PALE, axes, colour, finish, line, money, percent, plain, set_axis
+from jaxloss.plots.view import GRID, View, as_fits, finite, one_fit, spaced, thinned, view_of
+from jaxloss.screening import Screening
+from jaxloss.tails import estimate_curve
+
+_MAX_BINS = 2000
+_NAMED_COMPONENTS = 7
+_GROUPS_SHOWN = 4
+
+
+def density(
+    fits: Any, ax: Axes | None = None, *, bins: int | None = None, above: float | None = None, log: bool | None = None
+) -> Axes:
+    """A histogram with the density of each fit, and with its components if there is just one.
+
+    A bar's area is its probability under the Kaplan-Meier or Turnbull curve, so deductibles and limits do not distort
+    it. No band is cut in two. On a logarithmic axis, heights are per unit of log loss, which keeps areas true. `bins`
+    is the largest number of bars, and the other arguments are those of `survival`.
+
+    >>> (density([100, 200, 250, 500], bins=2).patches[0].get_data().values * 200).tolist()
+    [0.75, 0.25]
+    """
+    view, named = view_of(fits, above), as_fits(fits)
+    log = view.in_logs(log)
+    edges, beyond = _bars(view, log, None if bins is None else check_whole("bins", bins, 1, _MAX_BINS))
+    heights = -np.diff(beyond) / np.diff(np.log(edges) if log else edges)
+    ax = axes(ax)
+    ax.stairs(heights, edges, fill=True, color=PALE, linewidth=0, label="claims")
+    ax.vlines(edges[1:-1], 0, np.minimum(heights[:-1], heights[1:]), color="white", linewidth=0.6, zorder=1.5)
+    x, peak = _grid(edges[0], edges[-1], log, named), heights.max()
+    for index, (name, fit) in enumerate(named.items()):
+        law = fit.distribution
+        y = np.exp(law.logpdf(x) - view.log_window(law)) * (x if log else 1)
+        peak = max(peak, finite(y).max(initial=0))
+        if len(named) == 1 and isinstance(law, Blend) and len(names := _component_names(law)) > 1:
+            ax.plot(x, y, label=name, color=INK, linewidth=1.6)
+            for k, share in enumerate(_shares_along(law, x).T):
+                ax.plot(x, y * share, label=names[k], color=colour(k), linestyle="--", linewidth=1.3)
+        else:
+            ax.plot(x, y, label=name, **line(index))
+    set_axis(ax, "x", "Loss", log=log)
+    if log:
+        set_axis(ax, "y", "Density of the log loss", plain)
+    else:
+        unit = 10 ** np.floor(-np.log10(heights.max()))
+        set_axis(ax, "y", f"Share of losses per {money(unit)}", lambda value, _: percent(value * unit))
+    ax.set_ylim(0, 1.06 * min(peak, 2.5 * heights.max()))  # a collapsed component must not flatten the bars
+    outside = {f"up to {amount_text(edges[0])}": 1 - beyond[0], f"beyond {amount_text(edges[-1])}": beyond[-1]}
+    hidden = [f"{percent(float(f'{share:.2g}'))} of losses {where}" for where, share in outside.items() if share > 1e-9]
+    return finish(ax, "Density", view.notes() + [f"Not drawn: {' and '.join(hidden)}."] * bool(hidden))
+
+
+def _bars(view: View, log: bool, bins: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of the bars, and the probability beyond each."""
+    low, high = view.span(log)
+    banded = view.lower < view.upper
+    edges = spaced(low, high, 1 + (bins or int(np.clip(2 * np.sqrt(view.curve.n), 5, 60))), log)
+    if banded.all() and bins is None and len(view.lower) <= 60:
+        edges = view.amounts[view.amounts >= low]
+    # An edge inside a cell moves to its end.
+    cell = np.searchsorted(view.upper, edges).clip(0, len(view.upper) - 1)
+    edges = np.unique(np.where(view.lower[cell] < edges, view.upper[cell], edges).clip(low, high))
+    first = np.searchsorted(view.upper, edges, "right")
+    first[0] -= np.any(~banded & (view.upper == edges[0]))  # the first bar is closed on the left
+    if view.beyond[first[0]] == view.beyond[first[-1]]:
+        raise InputError("No loss is known exactly or within a closed band, so there are no bars to draw.")
+    return edges, view.beyond[first]
+
+
+def _grid(low: float, high: float, log: bool, fits: dict[str, Fit]) -> np.ndarray:
+    """Amounts that also crowd where the claims do, so that a narrow component is not stepped over."""
+    even = spaced(low, high, GRID, log)
+    if not fits:
+        return even
+    amounts = next(iter(fits.values())).claims.lower
+    amounts = np.r_[low, amounts[(amounts > low) & (amounts < high)], high]
+    return np.sort(np.r_[even, np.quantile(amounts, np.linspace(0, 1, GRID))])
+
+
+def _component_names(law: Any) -> list[str]:
+    """Legend labels, numbered from 0 as the parameters are. Matplotlib skips those that begin with an underscore."""
+    names = ["body", "tail"] if isinstance(law, Splice) else [f"component {k}" for k in range(len(law.weight))]
+    return names if len(names) <= _NAMED_COMPONENTS else [f"_{name}" for name in names]
+
+
+def _shares_along(law: Distribution, x: np.ndarray) -> np.ndarray:
+    """Responsibilities for exact losses, NaN where the law allows none."""
+    possible = np.isfinite(log_density := law.logpdf(x))
+    stand_in = x[np.argmax(np.where(possible, log_density, -np.inf))]
+    shares = shares_of(law, Claims._from_arrays(lower=np.where(possible, x, stand_in)))
+    return np.where(possible[:, None], shares, np.nan)
+
+
+def responsibilities(fit: Any, ax: Axes | None = None, *, log: bool | None = None) -> Axes:
+    """The chance that a loss of each size comes from each component, over a strip that marks the exact claims.
+
+    A deductible does not change that chance. Give the result of `screen` for a strip for each leading group.
+
+    >>> import jaxloss as jl
+    >>> model = jl.Mixture([jl.Exponential(100), jl.Exponential(1000)])
+    >>> responsibilities(jl.fit([20, 50, 90, 130, 900, 2500], model)).get_legend_handles_labels()[1]
+    ['component 0', 'component 1']
+    """
+    screening, fit = (fit, fit.fit) if isinstance(fit, Screening) else (None, one_fit(fit))
+    claims, law, view = fit.claims, fit.distribution, View.of(estimate_curve(fit.claims))
+    log = view.in_logs(log)
+    x = _grid(*view.span(log), log, as_fits(fit))
+    shares = _shares_along(law, x)
+    ax = axes(ax)
+    for k, name in enumerate(_component_names(law)):
+        ax.plot(x, shares[:, k], label=name, **line(k))
+    strips = {"claims": claims.exact}
+    if screening is not None:
+        leaders = screening._order[:_GROUPS_SHOWN]
+        strips = {quoted(screening._names[k]): claims.exact & (screening._group == k) for k in leaders}
+    strips = strips if claims.exact.any() else {}
+    for row, (name, members) in enumerate(strips.items()):
+        amounts = np.unique(claims.lower[members & ((claims.lower > 0) | (not log))])
+        amounts, y = amounts[thinned(np.linspace(1, 0, len(amounts)))], -0.16 * (row + 1)
+        ax.plot(amounts, np.full(len(amounts), y), "|", color=INK, alpha=0.45, markersize=7, markeredgewidth=0.7)
+        ax.text(0.01, y + 0.045, name, transform=ax.get_yaxis_transform(), size=8, color=GREY, **AS_TYPED)
+    set_axis(ax, "x", "Loss", log=log)
+    set_axis(ax, "y", "Chance of the component", percent)
+    ax.set(yticks=np.linspace(0, 1, 5), ylim=(-0.07 - 0.16 * len(strips), 1.04))
+    notes = ["Censored claims are not marked: each is judged by its whole interval."] * bool(claims.n_censored)
+    return finish(ax, "Responsibilities", notes)

@@ -1,0 +1,124 @@
+"""The look that all plots share. Everything is set on the axes, and nothing in matplotlib's global settings."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxloss.basics import format_number, printable
+from jaxloss.errors import InputError
+
+INK, GREY, PALE = "#1f2933", "#66727f", "#d3dae1"
+# Okabe and Ito's colours, which stay apart for colour-blind readers; the dashes do the same in black and white.
+_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b5aa6"]
+_DASHES = ["-", "--", "-.", ":"]
+AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
+_UNITS = [(1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")]
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def line(index: int) -> dict[str, Any]:
+    return {"color": colour(index), "linestyle": _DASHES[index % len(_DASHES)], "linewidth": 1.6}
+
+
+def dots(count: int) -> dict[str, Any]:
+    size = 4.5 if count < 60 else 2.6
+    return {"color": INK, "linestyle": "none", "marker": "o", "markersize": size, "markeredgewidth": 0}
+
+
+def money(amount: float, _position: int | None = None) -> str:
+    """Write an amount as an underwriter would.
+
+    >>> [money(amount) for amount in (0.05, 750, 2500, 1_250_000, -3e9)]
+    ['0.05', '750', '2.5k', '1.25m', '-3bn']
+    """
+    for unit, suffix in _UNITS:
+        if unit <= abs(amount) * (1 + 1e-9) < 1e15:
+            return format_number(amount / unit, 7) + suffix
+    return format_number(amount, 7)
+
+
+def percent(share: float, _position: int | None = None) -> str:
+    return f"{100 * share:.4g}%"
+
+
+def plain(value: float, _position: int | None = None) -> str:
+    return format_number(value, 9)
+
+
+class _RoundLogTicks(ticker.Locator):
+    """Round numbers on a logarithmic axis, however few or many powers of ten it spans."""
+
+    def __call__(self) -> Sequence[float]:
+        assert self.axis is not None
+        return self.tick_values(*sorted(self.axis.get_view_interval()))
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        span = np.log10(vmax / vmin)
+        if span < 1.1:
+            return [tick for tick in ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(vmin, vmax) if tick > 0]
+        multiples = (1, 2, 5) if span < 2.4 else (1, 3) if span < 3.7 else (1,)
+        return ticker.LogLocator(subs=multiples, numticks=8).tick_values(vmin, vmax)
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The axes given, or those of a new pyplot figure."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        return plt.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}.")
+    return ax
+
+
+def set_axis(ax: Axes, side: str, label: str, write: Callable[..., str] = money, log: bool = False) -> None:
+    """Give the "x" or "y" axis its scale, ticks and label."""
+    axis = getattr(ax, f"{side}axis")
+    if log:
+        getattr(ax, f"set_{side}scale")("log")
+    axis.set_major_locator(_RoundLogTicks() if log else ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_formatter(ticker.FuncFormatter(write))
+    axis.set_label_text(printable(f"{label} (log scale)" if log else label), color=INK, **AS_TYPED)
+
+
+def finish(ax: Axes, title: str, notes: Sequence[str] = (), legend: Any = "best") -> Axes:
+    """Add the title, any notes beneath it, and a legend if anything is labelled."""
+    note = "\n".join(textwrap.fill(printable(text), 72) for text in notes)
+    ax.set_title(
+        printable(title), loc="left", weight="bold", size=11, pad=7 + 10 * len(note.splitlines()), color=INK, **AS_TYPED
+    )
+    if note:
+        place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom"}
+        ax.annotate(note, (0, 1), (0, 3), size=8, color=GREY, **place, **AS_TYPED)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(color=GREY, labelcolor=INK, labelsize=9)
+    ax.grid(color="#e9edf1", linewidth=0.7)
+    ax.set_axisbelow(True)
+    if ax.get_legend_handles_labels()[0]:
+        for text in ax.legend(loc=legend, fontsize=8.5, edgecolor="none", framealpha=0.85).get_texts():
+            text.set(text=textwrap.fill(printable(text.get_text()), 44), **AS_TYPED)
+    return ax
+
+
+def as_svg(draw: Callable[..., Axes], size: tuple[float, float]) -> bytes:
+    """Run `draw(ax=...)` on a figure that pyplot never sees. The same plot always gives the same bytes."""
+    with matplotlib.style.context(["default", {"svg.fonttype": "none", "svg.hashsalt": "jaxloss"}]):
+        figure, output = Figure(figsize=size, layout="constrained"), io.BytesIO()
+        draw(ax=figure.add_subplot())
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the reader's own fonts draw the text
+            figure.savefig(output, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    return output.getvalue()

@@ -1,0 +1,144 @@
+"""Claims and laws on the same footing: both as the distribution of a loss between the widest truncation points."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxloss.basics import amount_text
+from jaxloss.claims import Claims, as_claims
+from jaxloss.distributions import Distribution
+from jaxloss.errors import InputError
+from jaxloss.fitting import Fit, Ranking
+from jaxloss.likelihood import traced_log_between
+from jaxloss.pricing import named_fits
+from jaxloss.tails import Curve, survival, tail_sums
+
+GRID = 512
+_MODELS_SHOWN = 4
+_SKEWED = 8  # the largest amount over the median, beyond which a linear axis hides the body
+
+
+def log_between(law: Distribution, lower: Any, upper: Any) -> np.ndarray:
+    """log P(lower < X <= upper), in pieces of one length so that a single compiled program serves every plot."""
+    lower, upper = np.broadcast_arrays(np.atleast_1d(lower), upper)
+    pieces = (np.resize(end, (-(-len(end) // GRID), GRID)) for end in (lower, upper))
+    return np.concatenate([law._run(traced_log_between, *ends) for ends in zip(*pieces, strict=True)])[: len(lower)]
+
+
+def as_fits(subject: Any, most: int = _MODELS_SHOWN) -> dict[str, Fit]:
+    """The fits in `subject`, by legend label: none if it is claims, and only the leaders of a ranking."""
+    if isinstance(subject, Ranking):
+        subject = subject.fits[:most]
+    several = isinstance(subject, list | tuple) and any(isinstance(each, Fit) for each in subject)
+    if not (several or isinstance(subject, Fit)):
+        return {}
+    if several and not all(isinstance(each, Fit) for each in subject):
+        raise InputError("A list of fits must hold nothing else.")
+    return {name + " (doubtful)" * (not fit.converged): fit for name, fit in named_fits(subject, ())[0].items()}
+
+
+def one_fit(subject: Any) -> Fit:
+    if isinstance(fit := subject.best if isinstance(subject, Ranking) else subject, Fit):
+        return fit
+    raise InputError(f"This plot needs the result of fit or rank, not a {type(subject).__name__}.")
+
+
+def claims_of(subject: Any) -> Claims:
+    fits = as_fits(subject)
+    return next(iter(fits.values())).claims if fits else as_claims(subject)
+
+
+def thinned(beyond: np.ndarray, count: int = GRID) -> np.ndarray:
+    """About `count` positions along a falling probability: evenly spaced in the body, and denser in both tails."""
+    if len(beyond) <= count:
+        return np.arange(len(beyond))
+    ranks = np.geomspace(1, len(beyond), count // 4).astype(int)
+    even = np.searchsorted(-beyond, -np.linspace(0, 1, count // 2)).clip(0, len(beyond) - 1)
+    return np.unique(np.r_[ranks - 1, len(beyond) - ranks, even])
+
+
+def spaced(low: float, high: float, count: int, log: bool) -> np.ndarray:
+    return np.geomspace(low, high, count) if log else np.linspace(low, high, count)
+
+
+def finite(values: Iterable[float]) -> np.ndarray:
+    array = np.asarray(values, dtype=float)
+    return array[np.isfinite(array)]
+
+
+@dataclass(frozen=True)
+class View:
+    """The cells that hold mass in a non-parametric curve, with the probability of a loss from each one on."""
+
+    curve: Curve
+    lower: np.ndarray
+    upper: np.ndarray
+    beyond: np.ndarray  # one longer than the cells, ending in 0
+
+    @classmethod
+    def of(cls, curve: Curve) -> "View":
+        held = curve.mass > 1e-10 * tail_sums(curve.mass)[:-1]  # Turnbull's steps leave dust in empty cells
+        beyond = tail_sums(curve.mass[held])
+        return cls(curve, curve.lower[held], curve.upper[held], beyond / beyond[0])
+
+    @property
+    def start(self) -> float:
+        return self.curve.floor or -np.inf
+
+    @property
+    def amounts(self) -> np.ndarray:
+        """The finite ends of the cells, in order."""
+        return np.unique(finite(np.r_[self.lower, self.upper]))
+
+    @property
+    def median(self) -> float:
+        cell = np.searchsorted(-self.beyond[1:], -0.5)
+        return float(self.upper[cell] if np.isfinite(self.upper[cell]) else self.lower[cell])
+
+    def in_logs(self, log: bool | None, skew: float = _SKEWED) -> bool:
+        """Whether amounts get a logarithmic axis: as asked, or else if they are skewed and none is negative."""
+        amounts = self.amounts
+        possible = amounts[0] >= 0 and np.count_nonzero(amounts) > 1
+        if log and not possible:
+            raise InputError("A logarithmic axis needs two positive amounts and no negative ones. Pass log=False.")
+        return bool(possible and amounts[-1] > skew * self.median > 0) if log is None else bool(log)
+
+    def span(self, log: bool) -> tuple[float, float]:
+        """The amounts that a plot covers."""
+        amounts = np.r_[self.amounts, [self.curve.floor] * bool(self.curve.floor)]
+        amounts = amounts[amounts > 0] if log else amounts
+        if amounts.min() == amounts.max():
+            raise InputError(
+                f"The claims mark only one amount, {amount_text(amounts[0])}, so there is no curve to draw."
+            )
+        return float(amounts.min()), float(amounts.max())
+
+    def points(self) -> tuple[np.ndarray, np.ndarray]:
+        """Amounts and the survival there: half-way down the step of an exact loss, and at the top end of a band."""
+        beyond = np.where(self.lower == self.upper, (self.beyond[:-1] + self.beyond[1:]) / 2, self.beyond[1:])
+        amounts, beyond = self.upper[beyond > 0], beyond[beyond > 0]
+        if not len(beyond):
+            raise InputError("The claims fix no quantile: all of them lie in one band or are censored.")
+        kept = thinned(beyond)
+        return amounts[kept], beyond[kept]
+
+    def log_window(self, law: Distribution) -> float:
+        return float(log_between(law, self.start, self.curve.ceiling)[0])
+
+    def sf(self, law: Distribution, x: np.ndarray) -> np.ndarray:
+        """The law's survival function, under the condition that the curve is under."""
+        return np.exp(log_between(law, np.maximum(x, self.start), self.curve.ceiling) - self.log_window(law))
+
+    def notes(self) -> list[str]:
+        ends = [f"from {amount_text(self.curve.floor)}"] * bool(self.curve.floor)
+        ends += [f"up to {amount_text(self.curve.ceiling)}"] * bool(self.curve.ceiling < np.inf)
+        return [f"For losses {' '.join(ends)}{' upwards' * bool(self.curve.ceiling == np.inf)}."] if ends else []
+
+
+def view_of(subject: Any, above: float | None) -> View:
+    view = View.of(survival(claims_of(subject), above))
+    if not len(view.amounts):
+        raise InputError("The claims mark no amount, so there is nothing to draw.")
+    return view

@@ -1,0 +1,51 @@
+"""Naming the fits to be priced, and matching bootstraps and posteriors to them."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxloss.claims import Claims
+from jaxloss.draws import Draws
+from jaxloss.errors import InputError
+from jaxloss.fitting import Fit, Ranking
+
+if TYPE_CHECKING:
+    pass
+
+
+def named_fits(fits: Any, draws: Any) -> tuple[dict[str, Fit], dict[str, Draws]]:
+    given = fits.fits if isinstance(fits, Ranking) else list(fits) if isinstance(fits, Iterable) else [fits]
+    if not given or not all(isinstance(fit, Fit | Draws) for fit in given):
+        raise InputError("Pass the result of rank or fit, or a list of fits. To price a distribution, call its layer.")
+    named: dict[str, Fit] = {}
+    drawn: dict[str, Draws] = {}
+    for position, item in enumerate(given, 1):
+        fit = item.fit if isinstance(item, Draws) else item
+        if not same_claims(fit.claims, next(iter(named.values()), fit).claims):
+            raise InputError(f"Fits 1 and {position} were made on different claims. Price them separately.")
+        name = f"{fit.model} ({position})" if fit.model in named else fit.model
+        named[name] = fit
+        if isinstance(item, Draws):
+            drawn[name] = item
+    for each in draws if isinstance(draws, Iterable) else [draws]:
+        if not isinstance(each, Draws):
+            raise InputError(f"draws must be bootstraps or posteriors, not a {type(each).__name__}.")
+        if not (free := [name for name, fit in named.items() if name not in drawn and same_fit(fit, each.fit)]):
+            raise InputError(
+                f"The {each._method} of {each.fit.model} belongs to none of these fits, or to one that already has "
+                "an interval. List it among the fits instead."
+            )
+        drawn[free[0]] = each
+    return named, drawn
+
+
+def same_fit(one: Fit, other: Fit) -> bool:
+    same_maximum = one.model == other.model and math.isclose(one.loglik, other.loglik, rel_tol=1e-12, abs_tol=1e-6)
+    return same_maximum and same_claims(one.claims, other.claims)
+
+
+def same_claims(one: Claims, other: Claims) -> bool:
+    terms = ("lower", "upper", "deductible", "upper_truncation", "weight")
+    return all(np.array_equal(getattr(one, term), getattr(other, term)) for term in terms)

@@ -1,0 +1,158 @@
+"""A table as its source gave it: what every format's reader returns."""
+
+import difflib
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from jaxloss.basics import quoted
+from jaxloss.claims import as_cells, read_number, row_number
+from jaxloss.errors import InputError
+from jaxloss.reading.grid import STORED_NUMBER, Texts
+from jaxloss.reading.numbers import Reading, Shapes
+
+Column = Texts | np.ndarray
+
+MARK_NAMES = {".": "point", ",": "comma"}
+_MOST_HEADINGS_LISTED = 40
+_EVIDENCE_ROWS, _EVIDENCE_COLUMNS = 2000, 200
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the user said about a file. `wanted` are the headings asked for, which help to find the table."""
+
+    wanted: tuple[str, ...] = ()
+    sheet: str | int | None = None
+    header_row: int | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    keep_empty_rows: bool = False
+
+
+def plain_heading(heading: str) -> str:
+    """A heading without the differences that people do not see or mean: case, spacing and invisible marks."""
+    normal = unicodedata.normalize("NFKC", heading).casefold().replace("_", " ")
+    return " ".join("".join(char for char in normal if unicodedata.category(char) != "Cf").split())
+
+
+def as_column(values: Any) -> Column:
+    """A column of a data frame, as numbers if it has their type and otherwise as text."""
+    cells = as_cells(values, "A column")
+    if cells.dtype.kind in "fiub":
+        return cells
+    return Texts.of(map(_as_text, (cells.astype(str) if cells.dtype.kind in "mM" else cells).tolist()))
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, str):
+        return cell.replace(STORED_NUMBER, "\ufffd")
+    number = read_number(cell)
+    if number is None:
+        return str(cell)
+    return "" if np.isnan(number) else STORED_NUMBER + repr(number).removesuffix(".0")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Headings, a way to get the column at a position, and the source's own row numbers."""
+
+    name: str
+    headings: tuple[str, ...]
+    column_at: Callable[[int], Column]
+    length: int
+    row_numbers: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+    kind: str = ""  # the format, in words
+    decimal: str | None = None  # the mark that the user chose
+    separator: str | None = None
+    widths: np.ndarray | None = None  # each row's number of cells, where that is at odds with the headings; else 0
+    verbatim: Callable[[], list[list[str]]] | None = None  # of a text file: all its rows, exactly as written
+    _readings: dict[tuple[int, bool], Reading] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def from_frame(cls, frame: Any) -> "Sheet":
+        """Wrap a pandas or polars data frame."""
+        by_position = frame.iloc if hasattr(frame, "iloc") else frame
+        headings = tuple(str(heading).strip() for heading in frame.columns)
+        return cls("the table", headings, cache(lambda at: as_column(by_position[:, at])), frame.shape[0])
+
+    def cells(self, position: int) -> list[Any]:
+        return self.column_at(position).tolist()
+
+    def filled(self, position: int) -> np.ndarray:
+        column = self.column_at(position)
+        return column.filled if isinstance(column, Texts) else ~np.isnan(column)
+
+    def number_of(self, row: int) -> int:
+        return row_number(row, self.row_numbers)
+
+    def numbers_of(self, mask: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(mask) + 1 if self.row_numbers is None else self.row_numbers[mask]
+
+    def find(self, heading: str) -> list[int]:
+        """The positions of the columns with this heading: exactly, or else apart from case and spacing."""
+        exact = [position for position, found in enumerate(self.headings) if found == heading.strip()]
+        plain = plain_heading(heading)
+        return exact or [position for position, found in enumerate(self.headings) if plain_heading(found) == plain]
+
+    def position(self, heading: str, keyword: str) -> int:
+        """The position of the one column with this heading."""
+        positions = self.find(heading)
+        given = f"{keyword}={quoted(heading)}"
+        if len(positions) > 1:
+            raise InputError(
+                f"{given} is ambiguous: {len(positions)} columns of {self.name} have that heading "
+                f"(columns {', '.join(str(position + 1) for position in positions[:10])}). Rename all but one."
+            )
+        if not positions:
+            plain, by_plain = plain_heading(heading), {plain_heading(found[:200]): found for found in self.headings}
+            nearest = difflib.get_close_matches(plain, by_plain, n=1, cutoff=0.5)
+            nearest = nearest or [found for found in by_plain if plain and plain in found]
+            hint = f" Did you mean {quoted(by_plain[nearest[0]])}?" if nearest else ""
+            raise InputError(f"{given} is not a column of {self.name}.{hint} {self.listing()}")
+        return positions[0]
+
+    def listing(self) -> str:
+        """Write a sentence that lists the columns."""
+        named = [heading for heading in self.headings if heading]
+        shown = ", ".join(map(quoted, named[:_MOST_HEADINGS_LISTED])) or "none"
+        more = len(named) - _MOST_HEADINGS_LISTED
+        return f"Its columns are: {shown}{f' and {more:,} more' if more > 0 else ''}."
+
+    def reading(self, position: int, flags: bool = False) -> Reading:
+        """A column as numbers or, with `flags`, as yes (1) and no (0)."""
+        if (position, flags) not in self._readings:
+            column = self.column_at(position)
+            if isinstance(column, Texts):
+                reading = Shapes(column, flags).read(self.decimal, lambda: self.likely_decimal)
+            else:
+                reading = Reading.of_array(column)
+            self._readings[position, flags] = reading
+        return self._readings[position, flags]
+
+    def decimal_of(self, position: int) -> str:
+        """The decimal mark in which to write a new number into a column."""
+        reading = self.reading(position)
+        return reading.decimal if self.decimal or any(form.marked for form in reading.forms) else self.likely_decimal[0]
+
+    @cached_property
+    def likely_decimal(self) -> tuple[str, str]:
+        """The decimal mark for a column that allows both, and the reason for it."""
+        shown: dict[str, str] = {}
+        for position, heading in enumerate(self.headings[:_EVIDENCE_COLUMNS]):
+            if isinstance(column := self.column_at(position), Texts):
+                shapes = Shapes(column.head(_EVIDENCE_ROWS))
+                if 2 * np.array([form.unreadable for form in shapes.forms])[shapes.codes].sum() < len(shapes.codes):
+                    shown = {mark: heading for mark, votes in shapes.votes().items() if votes} | shown
+        if len(shown) == 1:
+            ((mark, heading),) = shown.items()
+            return mark, f"as in column {quoted(heading)}"
+        if self.separator == ";":
+            return ",", "as is usual between semicolons"
+        return ".", "since nothing in the file settles it"

@@ -1,0 +1,66 @@
+"""The results that a report is made from, sorted by kind and checked to belong together."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from jaxloss.draws import Draws
+from jaxloss.errors import InputError
+from jaxloss.fitting import Fit, Ranking, best_first
+from jaxloss.pricing import Prices, same_claims, same_fit
+from jaxloss.resampling import GoodnessOfFit
+from jaxloss.screening import Screening
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`fit` is the model that the report describes."""
+
+    fit: Fit
+    ranking: Ranking
+    prices: Prices | None
+    screening: Screening | None
+    draws: list[Draws]
+    tests: list[GoodnessOfFit]
+
+    def own_draws(self, method: str) -> Any:
+        """The "bootstrap" or the "posterior" of the model described, if there is one."""
+        return next((each for each in self.draws if each._method == method and same_fit(each.fit, self.fit)), None)
+
+
+def gather(results: Any) -> Analysis:
+    given = list(results) if isinstance(results, Iterable) and not isinstance(results, str) else [results]
+    for each in given:
+        if not isinstance(each, Fit | Ranking | Prices | Screening | Draws | GoodnessOfFit):
+            raise InputError(
+                "A report is made from the results of fit, rank, price, screen, bootstrap, posterior and "
+                f"goodness_of_fit, not from a {type(each).__name__}."
+            )
+
+    def every(kind: Any) -> list[Any]:
+        return [each for each in given if isinstance(each, kind)]
+
+    def only(kind: type) -> Any:
+        if len(found := every(kind)) > 1:
+            raise InputError(f"A report holds one {kind.__name__}, not {len(found)}. Write a report for each.")
+        return found[0] if found else None
+
+    ranking, prices, screening = only(Ranking), only(Prices), only(Screening)
+    draws = list(dict.fromkeys([*every(Draws), *(prices.draws.values() if prices else ())]))
+    named = [screening.fit, *every(Fit)] if screening else every(Fit)
+    others = [*(ranking.fits if ranking else ()), *(prices.fits.values() if prices else ())]
+    fits: list[Fit] = []
+    for fit in [*named, *others, *(each.fit for each in draws)]:
+        if fits and not same_claims(fit.claims, fits[0].claims):
+            raise InputError("These results were made on different claims. Write a report for each set of claims.")
+        if not any(same_fit(fit, known) for known in fits):
+            fits.append(fit)
+    if not fits:
+        raise InputError("A report needs a fit. Add the result of fit or rank.")
+    for test in (tests := every(GoodnessOfFit)):
+        if test.model not in {fit.model for fit in fits}:
+            raise InputError(f"The fit test is of {test.model}, which is not among these results. Add its fit.")
+    criterion = ranking.criterion if ranking else prices.criterion if prices else "bic"
+    ranking = Ranking(best_first(fits, criterion), ranking.failures if ranking else {}, criterion)
+    chosen = fits[0] if screening or len(named) == 1 else ranking.best
+    return Analysis(chosen, ranking, prices, screening, draws, tests)

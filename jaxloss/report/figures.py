@@ -1,0 +1,114 @@
+"""The plots of a report, each with a caption that says how to read it."""
+
+import base64
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+from jaxloss import plots
+from jaxloss.distributions import Blend
+from jaxloss.errors import FitWarning, InputError
+from jaxloss.plots import as_svg
+from jaxloss.report.analysis import Analysis
+
+_HALF, _WIDE = (4.9, 3.5), (9.8, 4.2)
+_RIVALS = 2
+_LIMITS_DRAWN = 3
+
+
+class Figure(NamedTuple):
+    name: str
+    caption: str
+    address: str
+    wide: bool
+
+
+@dataclass
+class Gallery:
+    """Draws figures, and keeps the reason for each that is left out and the doubts raised on the way."""
+
+    omitted: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def draw(
+        self, name: str, plot: Callable[..., Any], caption: str, size: tuple[float, float] = _HALF
+    ) -> list[Figure]:
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always", FitWarning)
+            try:
+                svg = as_svg(plot, size)
+            except InputError as error:
+                self.omitted.append(f"{name} is left out. {error}")
+                return []
+            except (ArithmeticError, RuntimeError, ValueError) as error:  # one plot must not cost a finished analysis
+                self.omitted.append(f"{name} is left out. Drawing it failed ({type(error).__name__}: {error}).")
+                return []
+        self.doubts += [str(each.message) for each in raised if issubclass(each.category, FitWarning)]
+        return [Figure(name, caption, f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", size != _HALF)]
+
+    def of_fit(self, analysis: Analysis, level: float) -> list[Figure]:
+        fit = analysis.fit
+        leaders = [fit, *[each for each in analysis.ranking.fits if each is not fit and each.converged][:_RIVALS]]
+        figures = self.draw(
+            "The density plot",
+            partial(plots.density, fit),
+            "Bars show the claims, corrected for any deductibles and limits. The curve should follow their tops.",
+        )
+        figures += self.draw(
+            "The survival plot",
+            partial(plots.survival, leaders, level=level),
+            "A model that runs below the band makes large losses too rare, and will underprice high layers.",
+        )
+        figures += self.draw(
+            "The Q-Q plot",
+            partial(plots.qq, fit),
+            "Points above the line are losses larger than the model expects. The last few always scatter.",
+        )
+        figures += self.draw(
+            "The P-P plot",
+            partial(plots.pp, fit),
+            "This checks the body of the distribution. Points should keep to the diagonal.",
+        )
+        figures += self.draw(
+            "The mean excess plot",
+            partial(plots.mean_excess, leaders),
+            "The mean amount by which losses exceed a threshold. It rises if the tail is heavier than exponential.",
+        )
+        figures += self.draw(
+            "The Hill plot",
+            partial(plots.hill, fit, level=level),
+            "A level stretch suggests a Pareto tail. Above 0.5 its variance is infinite, and above 1 its mean too.",
+        )
+        if isinstance(law := fit.distribution, Blend) and len(law._weights()) > 1 and not analysis.screening:
+            caption = "The chance that a loss of each size comes from each component."
+            figures += self.draw("The plot of responsibilities", partial(plots.responsibilities, fit), caption, _WIDE)
+        return figures
+
+    def of_screening(self, analysis: Analysis) -> list[Figure]:
+        caption = "The chance that a loss of each size comes from each component, above the leading groups' claims."
+        plot = partial(plots.responsibilities, analysis.screening)
+        return self.draw("The plot of responsibilities", plot, caption, _WIDE)
+
+    def of_prices(self, analysis: Analysis) -> list[Figure]:
+        assert analysis.prices is not None
+        limits = list(dict.fromkeys(layer.limit for layer in analysis.prices.layers))[:_LIMITS_DRAWN]
+        caption = "Where the curves part, the price depends on the choice of model more than on the claims."
+        size = _HALF if len(limits) == 2 else _WIDE
+        draws = (partial(plots.premium, analysis.prices, limit=limit) for limit in limits)
+        return [figure for plot in draws for figure in self.draw("The premium plot", plot, caption, size)]
+
+    def of_intervals(self, analysis: Analysis, level: float) -> list[Figure]:
+        if (post := analysis.own_draws("posterior")) is None:
+            return []
+        boot = analysis.own_draws("bootstrap")
+        boot = boot if boot is not None and boot._has_intervals else None
+
+        def plot(ax: Any) -> Any:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", FitWarning)  # the tables carry them
+                return plots.versus_mle(post.versus_mle(bootstrap=boot, level=level), ax)
+
+        caption = "Intervals that agree can be trusted more. Where they differ, the claims say little."
+        return self.draw("The plot of intervals", plot, caption, (_WIDE[0], 1.6 + 0.6 * min(len(post._labels), 18)))

@@ -1,0 +1,85 @@
+"""Which devices the solvers use, and how work is sized for them."""
+
+import threading
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+AXIS = "devices"
+# Assumed where a device does not report its memory.
+_DEFAULT_MEMORY = 8 * 2**30
+
+
+class _Cluster:
+    """Whether this process works in step with others, all making the same calls."""
+
+    connected = False
+
+
+cluster = _Cluster()
+_one_at_a_time = threading.Lock()
+
+
+def devices() -> list[Any]:
+    return list(jax.devices() if cluster.connected else jax.local_devices())
+
+
+def mesh_of_devices() -> Mesh | None:
+    """All devices along one axis, or None for a lone CPU, which threads serve better."""
+    found = devices()
+    return None if len(found) == 1 and found[0].platform == "cpu" else Mesh(np.array(found), (AXIS,))
+
+
+def exclusive(over: Mesh) -> AbstractContextManager[Any]:
+    """Programs that exchange sums between devices would deadlock if two threads interleaved them."""
+    return _one_at_a_time if over.size > 1 else nullcontext()
+
+
+def spread(tree: Any, over: Mesh, split: bool) -> Any:
+    """Put host arrays on the mesh: cut along their first axis, or whole on every device. Others stay as they are."""
+    sharding = NamedSharding(over, PartitionSpec(AXIS) if split else PartitionSpec())
+
+    def place(leaf: Any) -> Any:
+        if isinstance(leaf, jax.Array):
+            return leaf
+        array = np.asarray(leaf)
+        return jax.make_array_from_callback(array.shape, sharding, lambda index: array[index])
+
+    return jax.tree.map(place, tree)
+
+
+class Sizing(NamedTuple):
+    """How much one device takes at once."""
+
+    chunk: int  # rows in each step of a long pass
+    small_chunks: int  # how many short chunks a batch of small problems may fill
+    lanes: int  # the most problems that step together
+    memory: int  # bytes that the lanes may use
+
+
+def sizing(device: Any = None) -> Sizing:
+    """A CPU wants chunks that fit its cache and few lanes; an accelerator wants as much as its memory holds."""
+    device = device or jax.local_devices()[0]
+    if device.platform == "cpu":
+        return Sizing(384, 512, 4, _DEFAULT_MEMORY)
+    memory = (device.memory_stats() or {}).get("bytes_limit", _DEFAULT_MEMORY)
+    large = memory >= _DEFAULT_MEMORY
+    return Sizing(131_072 if large else 32_768, 4096 if large else 1024, 4096 if large else 1024, memory // 4)
+
+
+def lanes_for(problems: int, bytes_each: int, size: Sizing) -> int:
+    """Enough lanes for these problems, from a few counts so that programs are shared, within the device's memory."""
+    lanes = 1
+    while lanes < problems:
+        lanes *= 8
+    return max(1, min(lanes, size.lanes, 2 ** int(np.log2(max(size.memory // bytes_each, 1)))))
+
+
+def gather(values: np.ndarray) -> np.ndarray:
+    """Each process's values, stacked. Call it in 64-bit mode."""
+    from jax.experimental import multihost_utils
+
+    return np.asarray(multihost_utils.process_allgather(values))

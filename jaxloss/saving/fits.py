@@ -1,0 +1,223 @@
+"""Saving fits as versioned JSON. Nothing in a saved file is ever run.
+
+A file is {"format": "jaxloss", "version", "written_by", "kind", "sha256", "content"}. The digest is that of the
+content with sorted keys and no spaces. Every later release must open version 1 whole: change the format only with a
+new version number and a migration.
+"""
+
+import dataclasses
+import hashlib
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxloss import __version__
+from jaxloss.claims import Claims
+from jaxloss.distributions import FAMILIES, Distribution, ErlangMixture, Excess, Family, Mixture, Splice
+from jaxloss.errors import InputError
+from jaxloss.fitting import Fit, Optimum, Ranking
+from jaxloss.saving.atomic import atomically, writable_target
+
+VERSION = 1
+_LARGEST_FILE = 4 * 2**30
+_COMPOUNDS: dict[str, Any] = {"mixture": Mixture, "erlang": ErlangMixture, "splice": Splice, "excess": Excess}
+_COLUMNS = ("lower", "upper", "deductible", "upper_truncation", "weight", "max_loss", "min_loss")
+_PLAIN_FIT_FIELDS = ("model", "loglik", "n_params", "converged", "warnings", "notes", "steps", "seed")
+
+
+def _numbers(values: Any) -> Any:
+    """Nested lists for strict JSON, in which "inf", "-inf" and "nan" are strings."""
+    if values is None:
+        return None
+    array = np.asarray(values)
+    if np.isfinite(array).all():
+        return array.tolist()
+    return [_numbers(row) for row in array] if array.ndim > 1 else _spelled(array.tolist())
+
+
+def _spelled(values: Any) -> Any:
+    if isinstance(values, list):
+        return [value if math.isfinite(value) else str(value) for value in values]
+    return str(values)
+
+
+def _array(values: Any, dtype: Any = float) -> Any:
+    return None if values is None else np.array(values, dtype=dtype)
+
+
+def _write_law(law: Distribution) -> dict[str, Any]:
+    def write(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return [_write_law(part) for part in value]
+        return _write_law(value) if isinstance(value, Distribution) else _numbers(value)
+
+    names = {kind: name for name, kind in (FAMILIES | _COMPOUNDS).items()}
+    if type(law) not in names:
+        raise InputError(f"{type(law).__name__} is not one of jaxloss's own distributions, so it cannot be saved.")
+    fields = law._kinds if isinstance(law, Family) else [field.name for field in dataclasses.fields(law)]
+    return {"type": names[type(law)]} | {name: write(getattr(law, name)) for name in fields}
+
+
+def _read_law(record: dict[str, Any]) -> Distribution:
+    def read(name: str, value: Any) -> Any:
+        if name == "components":
+            return [_read_law(part) for part in value]
+        return _read_law(value) if isinstance(value, dict) else value
+
+    fields = {name: read(name, value) for name, value in record.items() if name != "type"}
+    law: Distribution = (FAMILIES | _COMPOUNDS)[record["type"]](**fields)
+    return law
+
+
+def _write_claims(claims: Claims) -> dict[str, Any]:
+    def column(values: np.ndarray) -> Any:
+        shared = np.array_equal(values, np.full(len(values), values[0]), equal_nan=True)
+        return _numbers(values[0] if shared else values)
+
+    return {name: column(getattr(claims, name)) for name in _COLUMNS} | {
+        "row": claims.row.tolist(),
+        "row_numbers": _numbers(claims._row_numbers),
+        "input_length": claims._input_length,
+        "banded": claims.banded,
+        "dropped": claims.dropped,
+        "notes": list(claims.notes),
+    }
+
+
+def _read_claims(record: dict[str, Any]) -> Claims:
+    row = _array(record["row"], np.int64)
+    return Claims._from_arrays(
+        **{name: np.broadcast_to(_array(record[name]), len(row)) for name in _COLUMNS},
+        row=row,
+        _row_numbers=_array(record["row_numbers"], np.int64),
+        _input_length=record["input_length"],
+        banded=record["banded"],
+        dropped=record["dropped"],
+        notes=tuple(record["notes"]),
+    )
+
+
+def _write_fit(fit: Fit) -> dict[str, Any]:
+    return {name: getattr(fit, name) for name in _PLAIN_FIT_FIELDS} | {
+        "distribution": _write_law(fit.distribution),
+        "template": _write_law(fit._template),
+        "covariance": _numbers(fit._covariance),
+        "optima": [
+            {"distribution": _write_law(law), "loglik": loglik, "starts": starts} for law, loglik, starts in fit.optima
+        ],
+        "collapsed": bool(fit._collapsed),
+        "labels": _numbers(fit._labels),
+        "tolerance": fit._tolerance,
+        "trace": [[name, _numbers(column)] for name, column in fit._trace.items()],
+    }
+
+
+def _read_fit(record: dict[str, Any], claims: Claims) -> Fit:
+    return Fit(
+        **{name: record[name] for name in _PLAIN_FIT_FIELDS},
+        distribution=_read_law(record["distribution"]),
+        claims=claims,
+        optima=[Optimum(_read_law(own["distribution"]), own["loglik"], own["starts"]) for own in record["optima"]],
+        _template=_read_law(record["template"]),
+        _covariance=_array(record["covariance"]),
+        _collapsed=record["collapsed"],
+        _labels=_array(record["labels"], np.int64),
+        _tolerance=record["tolerance"],
+        _trace={name: _array(column) for name, column in record["trace"]},
+    )
+
+
+def _content(result: Any) -> tuple[str, dict[str, Any]]:
+    if isinstance(result, Distribution):
+        return "distribution", _write_law(result)
+    if isinstance(result, Fit):
+        return "fit", {"fit": _write_fit(result), "claims": _write_claims(result.claims)}
+    if isinstance(result, Ranking):
+        ranked = {"criterion": result.criterion, "failures": list(map(list, result.failures.items()))}
+        return "ranking", ranked | {
+            "fits": list(map(_write_fit, result.fits)),
+            "claims": _write_claims(result.best.claims),
+        }
+    raise InputError(f"Only a fit, a ranking or a distribution can be saved, not a {type(result).__name__}.")
+
+
+def _result(kind: str, content: dict[str, Any]) -> Any:
+    if kind == "distribution":
+        return _read_law(content)
+    claims = _read_claims(content["claims"])
+    if kind == "fit":
+        return _read_fit(content["fit"], claims)
+    return Ranking([_read_fit(own, claims) for own in content["fits"]], dict(content["failures"]), content["criterion"])
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def save(result: Fit | Ranking | Distribution, path: str | os.PathLike[str]) -> None:
+    """Write a fit, a ranking or a distribution as JSON, whole or not at all. A fit's claims are saved with it.
+
+    >>> import pathlib, tempfile
+    >>> import jaxloss as jl
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(jl.fit([100, 200, 600], "exponential"), pathlib.Path(folder, "fit.json"))
+    ...     load(pathlib.Path(folder, "fit.json")).distribution
+    Exponential(scale=300)
+    """
+    kind, content = _content(result)
+    header = {"format": "jaxloss", "version": VERSION, "written_by": __version__, "kind": kind}
+    with atomically(writable_target(path)) as file:
+        file.write(json.dumps(header | {"sha256": _digest(content), "content": content}, allow_nan=False) + "\n")
+
+
+def _document(path: Path, shown: str) -> dict[str, Any]:
+    try:
+        if not path.is_file():
+            raise InputError(f"There is no file {shown}. Check the name and the folder.")
+        if path.stat().st_size > _LARGEST_FILE:
+            raise InputError(f"{shown} is over 4 GB, so it is no saved fit. Check the name.")
+        document = json.loads(path.read_bytes())
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {shown}: {error.strerror}. Check the name and its permissions.") from None
+    except (ValueError, RecursionError):
+        raise InputError(
+            f"{shown} is damaged, or is not JSON. Restore it from a copy, or fit and save again."
+        ) from None
+    if not isinstance(document, dict) or document.get("format") != "jaxloss":
+        raise InputError(f"{shown} is not a saved fit. Make one with save, or with jaxloss fit --save (not --json).")
+    return document
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what `save` wrote, exactly as it was.
+
+    >>> import pathlib, tempfile
+    >>> import jaxloss as jl
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(jl.Gamma(shape=2, scale=500), pathlib.Path(folder, "law.json"))
+    ...     load(pathlib.Path(folder, "law.json"))
+    Gamma(shape=2, scale=500)
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give the name of a saved file, not {path!r:.60}.")
+    shown = repr(str(path))
+    document = _document(Path(path).expanduser(), shown)
+    version = document.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(
+            f"{shown} has format version {version}, from a newer jaxloss; this one ({__version__}) reads up to version "
+            f"{VERSION}. Upgrade jaxloss to open it."
+        )
+    damaged = f"{shown} is damaged or was edited: {{}}. Restore it from a copy, or fit and save again."
+    if version != VERSION or document.get("sha256") != _digest(document.get("content")):
+        raise InputError(damaged.replace("{}", "its version or its checksum does not match"))
+    try:
+        return _result(document["kind"], document["content"])
+    except (AttributeError, LookupError, TypeError, ValueError, RecursionError):
+        raise InputError(damaged.replace("{}", "part of it is missing or out of range")) from None
