@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from jaxloss.version import __version__
 
 # Names load on first use, so that `import jaxloss` and `jaxloss --help` wait for neither JAX nor pandas.
 # A new name goes in _NAMES_BY_MODULE and, for editors and type checkers, in the imports below it.

@@ -1,25 +1,26 @@
 """Many plausible distributions, from a bootstrap or a posterior, and intervals for anything computed from them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import Displayable, announce, check_level, counted
-from jaxloss.claims import as_claims
+from jaxloss.claims import Claims, as_claims
 from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, flatten
 from jaxloss.likelihood import responsibilities
-from jaxloss.runtime import float64, in_blocks
+from jaxloss.runtime import float64, in_blocks, size_of, take
 
-Quantity = str | Callable[[Distribution], Any]
+Quantity = str | Callable[[Distribution], ArrayLike]
 _BLOCK = 128
 _SHARES_AT_ONCE = 2**20
 
 
-def quantiles(values: np.ndarray, probabilities: Any) -> np.ndarray:
+def quantiles(values: np.ndarray, probabilities: ArrayLike) -> np.ndarray:
     """Quantiles along the first axis, the i-th of n values lying at i / (n + 1). Infinite values take part."""
     ordered = np.sort(values, axis=0)
     position = np.clip(np.asarray(probabilities) * (len(values) + 1) - 1, 0, len(values) - 1)
@@ -50,15 +51,14 @@ def tail_names(level: float) -> list[str]:
     return [f"{50 * (1 + sign * level):.6g}%" for sign in (-1, 1)]
 
 
-def evaluate_each(function: Callable[[Distribution], Any], laws: Distribution) -> np.ndarray:
+def evaluate_each(function: Callable[[Distribution], ArrayLike], laws: Distribution) -> np.ndarray:
     """function(law) for each law along the first axis: vmapped if it can be traced, otherwise one at a time."""
     try:
         with float64():
             return in_blocks(jax.vmap(lambda law: jax.numpy.asarray(function(law))), laws, _BLOCK)
     except (TypeError, ValueError, AttributeError, NotImplementedError):
         # A real fault in the function shows itself again here, without the tracing around it.
-        count = len(jax.tree.leaves(laws)[0])
-        return np.array([function(jax.tree.map(lambda leaf, i=i: leaf[i], laws)) for i in range(count)], dtype=float)
+        return np.array([function(take(laws, i)) for i in range(size_of(laws))], dtype=float)
 
 
 class Draws(Displayable):
@@ -79,7 +79,7 @@ class Draws(Displayable):
 
     def _too_few(self, level: float) -> list[str]:
         """Say so if the ends of an interval would lie beyond the smallest and the largest draw."""
-        count, needed = len(jax.tree.leaves(self._laws())[0]), int(np.ceil(2 / (1 - check_level(level)) - 1 - 1e-6))
+        count, needed = size_of(self._laws()), int(np.ceil(2 / (1 - check_level(level)) - 1 - 1e-6))
         if count >= needed:
             return []
         return [
@@ -102,7 +102,9 @@ class Draws(Displayable):
         announce(self._too_few(level), self._method)
         return central_interval(self.values(quantity), level)
 
-    def responsibilities(self, claims: Any = None, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+    def responsibilities(
+        self, claims: Claims | ArrayLike | None = None, level: float = 0.95
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Intervals, (low, high), for `Fit.responsibilities`. Each end has the shape (rows, components).
 
         >>> import jaxloss as jl
@@ -115,17 +117,19 @@ class Draws(Displayable):
         low, high = self._summarise_responsibilities(claims, lambda shares: central_interval(shares, level))
         return low, high
 
-    def mean_responsibilities(self, claims: Any = None) -> np.ndarray:
+    def mean_responsibilities(self, claims: Claims | ArrayLike | None = None) -> np.ndarray:
         """`Fit.responsibilities` averaged over the draws. Of a posterior, each component's posterior probability."""
         return self._summarise_responsibilities(claims, lambda shares: [shares.mean(0)])[0]
 
-    def _summarise_responsibilities(self, claims: Any, summaries: Callable[[np.ndarray], Any]) -> np.ndarray:
+    def _summarise_responsibilities(
+        self, claims: Claims | ArrayLike | None, summaries: Callable[[np.ndarray], Sequence[np.ndarray]]
+    ) -> np.ndarray:
         """Summaries over the draws, shaped (summary, row, component). Tied rows are computed once."""
         laws, estimate = self._laws(), self.fit.responsibilities(claims)
         labels = self.fit._labels if claims is None else None
         claims = self.fit.claims if claims is None else as_claims(claims)
         _, distinct, index = np.unique([claims.lower, claims.upper], axis=1, return_index=True, return_inverse=True)
-        rows = max(1, _SHARES_AT_ONCE // (len(jax.tree.leaves(laws)[0]) * estimate.shape[1]))
+        rows = max(1, _SHARES_AT_ONCE // (size_of(laws) * estimate.shape[1]))
         blocks = np.split(distinct, range(rows, len(distinct), rows))
         found = np.concatenate([summaries(responsibilities(laws, claims._take(block))) for block in blocks], axis=1)
         found = found[:, index.ravel()]

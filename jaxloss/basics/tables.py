@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+# Not rich.table: in CPU time, rich 15 takes 50 ms to import and 22 ms for 20 rows of 6 cells, against 0.7 ms here.
 _NOTE_WIDTH = 100
 _NUMBER = re.compile(r"[-+]?(\d[\d,]*(\.\d*)?(e[-+]?\d+)?%?|inf)")
 _NO_VALUE = {"", "-", "n/a"}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
@@ -12,11 +12,13 @@ from jaxloss.distributions import Distribution
 from jaxloss.draws import Draws, central_interval, evaluate_each, mean_and_infinite_share
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, flatten, unflatten
+from jaxloss.runtime import Real
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Function = Callable[[Distribution], Any]
+Function = Callable[[Distribution], Real]
+Quantities = Function | Mapping[str, Function] | None
 _STEP = 1e-4
 
 
@@ -37,7 +39,7 @@ def _estimate_and_error(fit: Fit, function: Function) -> tuple[float, float]:
     return float(estimate), float(np.linalg.norm(above - below) / (2 * _STEP))
 
 
-def as_quantities(quantities: Any) -> dict[str, Function]:
+def as_quantities(quantities: Quantities) -> dict[str, Function]:
     named = {} if quantities is None else {"quantity": quantities} if callable(quantities) else quantities
     if not isinstance(named, Mapping) or not all(map(callable, named.values())):
         raise InputError('quantities must map names to functions, as in {"2m xs 3m": lambda law: law.layer(3e6, 2e6)}.')
@@ -45,7 +47,7 @@ def as_quantities(quantities: Any) -> dict[str, Function]:
 
 
 def versus_mle(
-    fit: Fit, draws: Draws, labels: list[str], quantities: Any, bootstrap: Draws | None, level: float
+    fit: Fit, draws: Draws, labels: list[str], quantities: Quantities, bootstrap: Draws | None, level: float
 ) -> "pd.DataFrame":
     import pandas as pd
 
@@ -55,7 +57,9 @@ def versus_mle(
     ):
         raise InputError(f"bootstrap must be the result of bootstrapping this model, {fit.model}.")
     estimates, errors = flatten(fit.params), flatten(fit.stderr)
-    entries: list[tuple[str, Any, float, float]] = [(label, label, estimates[label], errors[label]) for label in labels]
+    entries: list[tuple[str, str | Function, float, float]] = [
+        (label, label, estimates[label], errors[label]) for label in labels
+    ]
     entries += [(name, function, *_estimate_and_error(fit, function)) for name, function in functions.items()]
     rows = []
     for _, quantity, estimate, error in entries:

@@ -18,6 +18,7 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
     return np.asarray(ndtri((ranks - 3 / 8) / (draws.size + 1 / 4)))
 
 
+# Not arviz.rhat and arviz.ess: importing ArviZ 0.23 after NumPyro takes 2 s of CPU time on top of the sampling.
 def rhat_and_ess(draws: np.ndarray) -> tuple[float, float]:
     """Rank-normalised split R-hat and bulk effective size, of draws shaped (chain, draw)."""
     if draws.shape[1] < 4 or not np.ptp(draws, axis=1).any():

@@ -1,9 +1,10 @@
 """`posterior`: from claims and a model to checked draws."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from numpyro import distributions as dist
 
 from jaxloss.basics import announce, check_whole
 from jaxloss.bayes import diagnostics
@@ -14,6 +15,8 @@ from jaxloss.bayes.priors import priors_for, treats_alike
 from jaxloss.bayes.result import Posterior, Start, free_labels
 from jaxloss.bayes.space import sites_of
 from jaxloss.bayes.target import Mode, Target
+from jaxloss.claims import Claims
+from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, flatten
 from jaxloss.resampling import held_notes, matched
@@ -36,7 +39,9 @@ def _starts(fit: Fit, chains: int) -> list[Start]:
     return [Start(law, loglik, tuple(range(k, chains, len(maxima)))) for k, (law, loglik) in enumerate(maxima)]
 
 
-def _nuts(target: Target, modes: list[Mode], draws: int, seed: int, report: Callable[[int, int], None]) -> Any:
+def _nuts(
+    target: Target, modes: list[Mode], draws: int, seed: int, report: Callable[[int, int], None]
+) -> tuple[np.ndarray, dict[str, np.ndarray], list[str]]:
     for acceptance in _ACCEPTANCE:
         vectors, stats = run_chains(target, modes, draws, seed, acceptance, report)
         # Where trajectories are already long, smaller steps would cost minutes and seldom help.
@@ -49,9 +54,9 @@ def _nuts(target: Target, modes: list[Mode], draws: int, seed: int, report: Call
 
 
 def posterior(
-    claims: Any,
-    model: Any = None,
-    priors: Mapping[str, Any] | None = None,
+    claims: Fit | Claims | ArrayLike,
+    model: str | Distribution | type[Distribution] | None = None,
+    priors: Mapping[str, dist.Distribution] | None = None,
     draws: int = 1000,
     chains: int = 4,
     seed: int = 0,

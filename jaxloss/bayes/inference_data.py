@@ -27,7 +27,7 @@ def pointwise(laws: Distribution, claims: Claims, labels: np.ndarray | None) -> 
     """The log-likelihood of each claim under each law, shaped (law, claim)."""
     columns = (claims.lower, claims.upper, window_start(claims), claims.upper_truncation, labels)
 
-    def some_claims(rows: Any) -> np.ndarray:
+    def some_claims(rows: tuple[np.ndarray | None, ...]) -> np.ndarray:
         return in_blocks(lambda block: _program(None, block, rows), laws, _BLOCK[0]).T
 
     def piece(first: int) -> np.ndarray:

@@ -13,6 +13,7 @@ _BLOCK = 250
 _potentials = Program(lambda sites, data, vectors: jax.lax.map(lambda at: potential(sites, data, at), vectors))
 
 
+# Not arviz.psislw: importing ArviZ 0.23 after NumPyro takes 2 s of CPU time, and this is the quick option.
 def _pareto_k(weights: np.ndarray) -> float:
     """The tail index of the importance weights. Above 0.7 their average cannot be trusted."""
     tail = np.sort(weights)[-int(3 * np.sqrt(len(weights))) - 1 :]

@@ -1,15 +1,16 @@
 """The NumPyro model: priors on the free parameters, and the one likelihood."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import jax.numpy as jnp
 import numpyro
+from numpy.typing import ArrayLike
 from numpyro import distributions as dist
 
 from jaxloss.bayes.priors import priors_for
 from jaxloss.bayes.recorded import to_numpyro
 from jaxloss.bayes.space import Site, law_at, sites_of
+from jaxloss.claims import Claims
 from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, as_model, fit_sample, prepare
@@ -17,11 +18,11 @@ from jaxloss.likelihood import claim_logliks
 from jaxloss.runtime import float64
 
 
-def as_fit(claims: Any, model: Any, seed: int) -> Fit:
+def as_fit(claims: Fit | Claims | ArrayLike, model: str | Distribution | type[Distribution] | None, seed: int) -> Fit:
     """The maximum-likelihood fit, which settles what the model leaves to a search."""
     if isinstance(claims, Fit) != (model is None):
         raise InputError("Pass claims and a model, or a fit alone.")
-    return claims if model is None else fit_sample(as_model(model), prepare(claims), seed=seed)
+    return claims if isinstance(claims, Fit) else fit_sample(as_model(model), prepare(claims), seed=seed)
 
 
 def shaped(prior: dist.Distribution, site: Site) -> dist.Distribution:
@@ -37,7 +38,9 @@ def sample_law(sites: tuple[Site, ...], priors: Mapping[str, dist.Distribution],
 
 
 def numpyro_model(
-    claims: Any, model: Any = None, priors: Mapping[str, Any] | None = None
+    claims: Fit | Claims | ArrayLike,
+    model: str | Distribution | type[Distribution] | None = None,
+    priors: Mapping[str, dist.Distribution] | None = None,
 ) -> Callable[..., Distribution]:
     """The NumPyro model whose posterior `posterior` draws from, to use with NUTS, SVI or `Predictive`.
 

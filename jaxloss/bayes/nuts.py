@@ -2,33 +2,35 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
-from numpyro.infer.hmc import hmc
+from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
 from jaxloss.bayes.target import Data, Mode, Sites, Target, potential, raw_key
-from jaxloss.runtime import Program, in_threads, join, take
+from jaxloss.runtime import Array, Program, Tree, in_threads, join, take
 
 WARMUP = 400
 MAX_DEPTH = 10
 # Iterations between looks at the progress bar and at Ctrl-C.
 _SEGMENT = 100
+# Vectors, and the sampler's statistics at each.
+Trace = tuple[Array, dict[str, Array]]
 
 
 class Chain(NamedTuple):
     """What stays fixed along one chain."""
 
-    centre: Any
-    root: Any
+    centre: Array
+    root: Array
     start: ParamInfo
-    key: Any
-    acceptance: Any
+    key: Array
+    acceptance: float
 
 
-def _kernel(sites: Sites, data: Data, chain: Chain) -> tuple[Any, Callable[[Any], Any]]:
+def _kernel(sites: Sites, data: Data, chain: Chain) -> tuple[HMCState, Callable[[HMCState], HMCState]]:
     begin, step = hmc(lambda z: potential(sites, data, chain.centre + chain.root @ z), algo="NUTS")
     state = begin(
         chain.start,
@@ -43,10 +45,10 @@ def _kernel(sites: Sites, data: Data, chain: Chain) -> tuple[Any, Callable[[Any]
     return state, step
 
 
-def _segment(sites: Sites, data: Data, chain: Chain, state: Any) -> Any:
+def _segment(sites: Sites, data: Data, chain: Chain, state: HMCState) -> tuple[HMCState, Trace]:
     _, step = _kernel(sites, data, chain)
 
-    def advance(state: Any, _: None) -> Any:
+    def advance(state: HMCState, _: None) -> tuple[HMCState, Trace]:
         state = step(state)
         stats = {
             "diverging": state.diverging,
@@ -61,7 +63,7 @@ def _segment(sites: Sites, data: Data, chain: Chain, state: Any) -> Any:
     return jax.lax.scan(advance, state, length=_SEGMENT)
 
 
-def _strong(state: Any) -> Any:
+def _strong(state: Tree) -> Tree:
     """The same values without weak types, so that the first segment and the later ones are one program."""
     return jax.tree.map(np.asarray, state)
 
@@ -85,10 +87,10 @@ def run_chains(
     segments = -(-(WARMUP + draws) // _SEGMENT)
     stop, lock, done = threading.Event(), threading.Lock(), [0]
 
-    def run(index: int) -> Any:
+    def run(index: int) -> Trace:
         chain = _chain(target, modes[index], seed, index, acceptance)
         state = _begin(target.sites, target.data, chain)
-        pieces: list[Any] = []
+        pieces: list[Trace] = []
         while len(pieces) < segments and not (pieces and stop.is_set()):
             state, piece = _strong(_continue(target.sites, target.data, chain, _strong(state)))
             pieces.append(piece)

@@ -6,10 +6,11 @@ needs no prior of its own.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 from numpyro import distributions as dist
 
 from jaxloss.bayes.recorded import Recorded
@@ -46,7 +47,7 @@ def beliefs(bound: BoundModel, k: int) -> dict[str, Belief]:
     centre_width = 2.5 * sketch.spread * (1 + hidden) if in_mixture else 5 * max(sketch.spread, part._positive)
     names = smooth_names(type(part))
 
-    def guess(shift: float = 0, log_factor: float = 0, tilt: Any = (0, 0)) -> np.ndarray:
+    def guess(shift: float = 0, log_factor: float = 0, tilt: ArrayLike = (0, 0)) -> np.ndarray:
         values = part._guess(np.float64(sketch.mean + shift), spread * np.exp(log_factor), np.array(tilt, float))
         return np.array([np.log(values[name]) if part._kinds[name].in_logs else values[name] for name in names])
 
@@ -93,7 +94,7 @@ def _default(bound: BoundModel, site: Site) -> dist.Distribution:
     return dist.LogNormal(centre, width) if kind.in_logs else dist.Normal(centre, width)
 
 
-def _checked(bound: BoundModel, site: Site, prior: Any) -> dist.Distribution:
+def _checked(bound: BoundModel, site: Site, prior: object) -> dist.Distribution:
     if not isinstance(prior, dist.Distribution) or prior.support.is_discrete:
         raise InputError(f"The prior of {site.key} must be a continuous NumPyro distribution, not {prior!r:.60}.")
     if not site.owners:
@@ -115,7 +116,9 @@ def _checked(bound: BoundModel, site: Site, prior: Any) -> dist.Distribution:
     return prior
 
 
-def priors_for(bound: BoundModel, sites: tuple[Site, ...], given: Any) -> dict[str, dist.Distribution]:
+def priors_for(
+    bound: BoundModel, sites: tuple[Site, ...], given: Mapping[str, dist.Distribution] | None
+) -> dict[str, dist.Distribution]:
     """A prior for every site: the user's where there is one, and otherwise the default."""
     given = {} if given is None else given
     if not isinstance(given, Mapping):
@@ -134,7 +137,7 @@ def priors_for(bound: BoundModel, sites: tuple[Site, ...], given: Any) -> dict[s
 
 def treats_alike(bound: BoundModel, priors: Mapping[str, dist.Distribution], sites: tuple[Site, ...]) -> bool:
     """Whether the priors give like components the same treatment, so that their labels are arbitrary."""
-    seen: dict[Any, Any] = {}
+    seen: dict[tuple[str, str], object] = {}
     for site in sites:
         prior = priors[site.key]
         leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(prior)]

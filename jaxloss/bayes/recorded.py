@@ -1,35 +1,36 @@
 """Any distribution, under policy terms, as a NumPyro distribution."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 from numpyro import distributions as dist
 from numpyro.distributions import constraints
 
 from jaxloss.distributions import Amount, Distribution, as_array, common_shape
 from jaxloss.errors import InputError
-from jaxloss.runtime import is_traced, namespace
+from jaxloss.runtime import Array, is_traced, namespace
 
 
-def _amount(value: Any) -> Amount:
+def _amount(value: ArrayLike) -> Amount:
     return Amount.of(jnp.asarray(value, dtype=float))
 
 
 class Recorded(dist.Distribution):
     """A ground-up loss given that it lies in (start, end], and capped at `max_loss`. A term of None does not apply."""
 
-    arg_constraints: dict[str, Any] = {}  # noqa: RUF012 (NumPyro's own convention)
+    arg_constraints: dict[str, constraints.Constraint] = {}  # noqa: RUF012 (NumPyro's own convention)
     pytree_data_fields = ("law", "start", "end", "max_loss")
 
-    def __init__(self, law: Distribution, start: Any = None, end: Any = None, max_loss: Any = None) -> None:
+    def __init__(
+        self, law: Distribution, start: Array | None = None, end: Array | None = None, max_loss: Array | None = None
+    ) -> None:
         self.law, self.start, self.end, self.max_loss = law, start, end, max_loss
-        shapes = (np.shape(term) for term in (start, end, max_loss))
+        shapes = (np.shape(term) for term in (start, end, max_loss) if term is not None)
         super().__init__(common_shape(law._batch_shape, *shapes), validate_args=False)
 
     @constraints.dependent_property(is_discrete=False, event_dim=0)
-    def support(self) -> Any:
+    def support(self) -> constraints.Constraint:
         if not self.law._positive and self.start is None:
             return constraints.real if self.end is None else constraints.less_than(self.end)
         low = self.law._support()[0]
@@ -40,7 +41,7 @@ class Recorded(dist.Distribution):
     def _traced_law(self) -> Distribution:
         return jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), self.law)
 
-    def log_prob(self, value: Any) -> Any:
+    def log_prob(self, value: ArrayLike) -> Array:
         law, at, end = self._traced_law(), _amount(value), None if self.end is None else _amount(self.end)
         evidence = law._log_density(at)
         if self.max_loss is not None:
@@ -53,7 +54,7 @@ class Recorded(dist.Distribution):
         inside = (at.x >= start.x) & (True if end is None else at.x <= end.x)
         return jnp.where(inside, evidence - law._log_interval(start, end), -jnp.inf)
 
-    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+    def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> Array:
         tiny = jnp.finfo(jnp.result_type(float)).tiny
         position, choice = jax.random.uniform(key, (2, *sample_shape, *self.batch_shape), minval=tiny)
         start = (
@@ -63,16 +64,22 @@ class Recorded(dist.Distribution):
         return loss if self.max_loss is None else jnp.minimum(loss, self.max_loss)
 
 
-def _unless_infinite(term: Any) -> Any:
+def _unless_infinite(term: ArrayLike | None) -> Array | None:
     """A missing limit is no limit, and a term that binds nowhere is dropped so that it costs nothing."""
-    if term is None or is_traced(term := as_array(term)):
-        return term
-    term = np.where(np.isnan(term), np.inf, term)
-    return None if np.isinf(term).all() and not term.ndim else term
+    if term is None:
+        return None
+    if is_traced(top := as_array(term)):
+        return top
+    top = np.where(np.isnan(top), np.inf, top)
+    return None if np.isinf(top).all() and not top.ndim else top
 
 
 def to_numpyro(
-    law: Distribution, deductible: Any = 0, limit: Any = None, max_loss: Any = None, upper_truncation: Any = None
+    law: Distribution,
+    deductible: ArrayLike = 0,
+    limit: ArrayLike | None = None,
+    max_loss: ArrayLike | None = None,
+    upper_truncation: ArrayLike | None = None,
 ) -> dist.Distribution:
     """The NumPyro distribution of a recorded ground-up loss, for use inside a model of your own.
 

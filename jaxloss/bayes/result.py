@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpyro import distributions as dist
 
 from jaxloss.basics import Table, check_whole, counted, format_number
 from jaxloss.bayes import comparison
@@ -56,7 +57,7 @@ class Posterior(Draws):
     """
 
     fit: Fit
-    priors: dict[str, Any]
+    priors: dict[str, dist.Distribution]
     method: str
     chains: int
     modes: list[Start]
@@ -96,7 +97,9 @@ class Posterior(Draws):
         stats = {name: column[:, ::thin] for name, column in self._stats.items()}
         return inference_data({key: params[key][kept] for key in self.priors}, stats, self.fit.claims, values)
 
-    def versus_mle(self, quantities: Any = None, bootstrap: Draws | None = None, level: float = 0.95) -> "pd.DataFrame":
+    def versus_mle(
+        self, quantities: comparison.Quantities = None, bootstrap: Draws | None = None, level: float = 0.95
+    ) -> "pd.DataFrame":
         """Each free parameter, and each of `quantities`, by maximum likelihood and by the posterior.
 
         `quantities` maps names to functions of the distribution. For a layer, `mle` is the plug-in price and

@@ -1,14 +1,14 @@
 """Which parameters of a fit are sampled, and the way from their values back to a distribution."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from jaxloss.distributions import Distribution, replace
 from jaxloss.fitting import BoundModel
 from jaxloss.likelihood import smooth_names
-from jaxloss.runtime import namespace
+from jaxloss.runtime import Array, namespace
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def values_of(sites: tuple[Site, ...], law: Distribution) -> dict[str, np.ndarra
     }
 
 
-def law_at(sites: tuple[Site, ...], base: Distribution, values: dict[str, Any]) -> Distribution:
+def law_at(sites: tuple[Site, ...], base: Distribution, values: Mapping[str, Array]) -> Distribution:
     """`base` with its free entries set to these values. Any leading axes of `base` must match theirs."""
     params = base._params()
     for site in sites:

@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 from numpyro.distributions import biject_to
+from numpyro.distributions.transforms import Transform
 from numpyro.infer.util import potential_energy
 
 from jaxloss.bayes.model import sample_law, shaped
@@ -19,9 +20,10 @@ from jaxloss.errors import InputError
 from jaxloss.fitting import BoundModel
 from jaxloss.likelihood import Merged, merged, merged_loglik
 from jaxloss.resampling import exchangeable
-from jaxloss.runtime import Program, in_blocks
+from jaxloss.runtime import Array, Program, in_blocks
 
 Sites = tuple[Site, ...]
+Priors = dict[str, numpyro.distributions.Distribution]
 _BLOCK = 500
 _MAX_NEWTON_STEPS = 200
 
@@ -29,7 +31,7 @@ _MAX_NEWTON_STEPS = 200
 class Data(NamedTuple):
     """All that the compiled programs take as arguments, so that other claims or priors of one form compile nothing."""
 
-    priors: dict[str, Any]
+    priors: Priors
     base: Distribution
     terms: Merged
 
@@ -46,7 +48,7 @@ def _size(site: Site) -> int:
     return math.prod(site.shape) - (not site.owners)
 
 
-def _split(sites: Sites, vector: Any) -> dict[str, Any]:
+def _split(sites: Sites, vector: Array) -> dict[str, jax.Array]:
     pieces = jnp.split(vector, np.cumsum([_size(site) for site in sites])[:-1])
     return {site.key: piece if site.shape else piece[0] for site, piece in zip(sites, pieces, strict=True)}
 
@@ -55,27 +57,27 @@ def _merged_model(sites: Sites, data: Data) -> None:
     numpyro.factor("claims", merged_loglik(sample_law(sites, data.priors, data.base), data.terms))
 
 
-def potential(sites: Sites, data: Data, vector: Any) -> Any:
+def potential(sites: Sites, data: Data, vector: Array) -> jax.Array:
     """Minus the log posterior density of the unconstrained vector."""
     energy = potential_energy(_merged_model, (sites, data), {}, _split(sites, vector))
     return jnp.where(jnp.isfinite(energy), energy, jnp.inf)
 
 
-def _transforms(sites: Sites, priors: dict[str, Any]) -> dict[str, Any]:
+def _transforms(sites: Sites, priors: Priors) -> dict[str, Transform]:
     return {site.key: biject_to(shaped(priors[site.key], site).support) for site in sites}
 
 
-def _constrain(sites: Sites, priors: dict[str, Any], vectors: Any) -> dict[str, Any]:
+def _constrain(sites: Sites, priors: Priors, vectors: Array) -> dict[str, jax.Array]:
     transforms = _transforms(sites, priors)
     return jax.vmap(lambda vector: {key: transforms[key](own) for key, own in _split(sites, vector).items()})(vectors)
 
 
-def _unconstrain(sites: Sites, priors: dict[str, Any], values: dict[str, Any]) -> Any:
+def _unconstrain(sites: Sites, priors: Priors, values: dict[str, Array]) -> jax.Array:
     transforms = _transforms(sites, priors)
     return jnp.concatenate([jnp.ravel(transforms[site.key].inv(values[site.key])) for site in sites])
 
 
-def _from_priors(sites: Sites, priors: dict[str, Any], key: Any) -> dict[str, Any]:
+def _from_priors(sites: Sites, priors: Priors, key: Array) -> dict[str, jax.Array]:
     keys = jax.random.split(key, len(sites))
     return {
         site.key: shaped(priors[site.key], site).sample(own, (_BLOCK,)) for site, own in zip(sites, keys, strict=True)
@@ -94,7 +96,7 @@ def raw_key(*seeds: int) -> np.ndarray:
 class Target:
     """One posterior."""
 
-    def __init__(self, bound: BoundModel, sites: Sites, priors: dict[str, Any], base: Distribution) -> None:
+    def __init__(self, bound: BoundModel, sites: Sites, priors: Priors, base: Distribution) -> None:
         self.bound, self.sites = bound, sites
         priors, base = jax.tree.map(lambda leaf: np.asarray(leaf, dtype=np.float64), (priors, base))
         self.data = Data(priors, base, merged(bound.sample.terms, base))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Set
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def is_table(source: object) -> bool:
     return hasattr(source, "columns") and hasattr(source, "shape")
 
 
-def as_cells(values: Any, name: str) -> np.ndarray:
+def as_cells(values: object, name: str) -> np.ndarray:
     """Return a scalar or a column as an array, with its cells not yet interpreted."""
     if is_table(values):
         raise InputError(
@@ -53,7 +53,7 @@ def as_cells(values: Any, name: str) -> np.ndarray:
     return cells
 
 
-def _list_as_cells(values: list[Any]) -> np.ndarray:
+def _list_as_cells(values: list[object]) -> np.ndarray:
     kinds = set(map(type, values))
     # Left to itself NumPy would turn a stray True into 1, and numbers beside text into text.
     if kinds <= {int, float} or (len(kinds) == 1 and isinstance(values[0], np.generic | bool)):

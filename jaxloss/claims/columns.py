@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import amount_text, counted, quoted, rows_text
 from jaxloss.claims.cells import as_cells, as_numbers
@@ -38,7 +39,7 @@ def row_number(position: int, row_numbers: np.ndarray | None) -> int:
 class Columns:
     """Named float64 columns of equal length, without the rows whose weight is zero."""
 
-    def __init__(self, origin: Origin, **given: Any) -> None:
+    def __init__(self, origin: Origin, **given: ArrayLike | None) -> None:
         self.origin = origin
         self.notes: list[str] = []
         given = {name: values for name, values in given.items() if values is not None}

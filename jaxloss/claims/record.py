@@ -216,13 +216,13 @@ class Claims:
         vars(self).update(state)
 
     @classmethod
-    def _from_arrays(cls, **attributes: Any) -> Self:
+    def _from_arrays(cls, **attributes: object) -> Self:
         """Build without checks or copies. Only `lower` is needed, and scalars broadcast."""
         claims = object.__new__(cls)
         claims.__setstate__(attributes)
         return claims
 
-    def _replace(self, **attributes: Any) -> Self:
+    def _replace(self, **attributes: object) -> Self:
         """Return claims with some attributes changed, unchecked."""
         return self._from_arrays(**(vars(self) | attributes))
 

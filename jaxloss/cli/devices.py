@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -25,7 +25,7 @@ def with_device(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the option `--device`."""
 
     @functools.wraps(command)
-    def placed(device: Kind | None = None, **options: Any) -> None:
+    def placed(device: Kind | None = None, **options: object) -> None:
         if device is not None:
             jl.devices.use(device.value)
         command(**options)

@@ -22,15 +22,7 @@ from jaxloss.cli.options import (
     checked_level,
     with_claims_file,
 )
-from jaxloss.cli.output import (
-    bootstrap_document,
-    claims_table,
-    goodness_document,
-    posterior_document,
-    print_json,
-    print_tables,
-    ranking_document,
-)
+from jaxloss.cli.output import claims_table, print_json, print_tables, ranking_document
 from jaxloss.cli.reports import Report, check_report, write_report
 from jaxloss.cli.saved import Save, check_save
 from jaxloss.cli.terminal import progress_bar
@@ -134,14 +126,7 @@ def fit(
         with progress_bar("Testing") as progress:
             tests = [jl.goodness_of_fit(each, replicates or 999, seed, progress=progress) for each in chosen]
     if as_json:
-        document = ranking_document(claims, ranking)
-        for entry, boot in zip(document["models"], boots, strict=False):
-            entry["bootstrap"] = bootstrap_document(boot, level)
-        for entry, post in zip(document["models"], posts, strict=False):
-            entry["posterior"] = posterior_document(post, level)
-        for entry, test in zip(document["models"], tests, strict=False):
-            entry["goodness_of_fit"] = goodness_document(test)
-        print_json(document)
+        print_json(ranking_document(claims, ranking, level, boots, posts, tests))
     else:
         intervals = [table for boot in boots for table in boot._tables(level)]
         intervals += [table for post in posts for table in post._tables(level)]

@@ -9,8 +9,17 @@ import typer
 
 from jaxloss.basics import printable
 from jaxloss.cli.cache import enable_compile_cache
-from jaxloss.cli.flags import with_flags
-from jaxloss.cli.options import AsJson, DecimalMark, Encoding, HeaderRow, KeepRows, Separator, SheetName, SkipRows
+from jaxloss.cli.options import (
+    AsJson,
+    DecimalMark,
+    Encoding,
+    HeaderRow,
+    KeepRows,
+    Separator,
+    SheetName,
+    SkipRows,
+    with_flags,
+)
 from jaxloss.cli.output import print_json, print_tables
 from jaxloss.errors import InputError
 

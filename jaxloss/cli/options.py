@@ -1,11 +1,12 @@
-"""Options that several commands share."""
+"""Options that several commands share, and their names in messages."""
 
 from __future__ import annotations
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -36,7 +37,7 @@ Kind = Annotated[
 Level = Annotated[float | None, typer.Option(metavar="P", help="The coverage of intervals. The default is 0.95.")]
 
 
-def check_needed(options: dict[str, Any], needed: str, present: bool) -> None:
+def check_needed(options: dict[str, object], needed: str, present: bool) -> None:
     """Refuse options that would be ignored for want of another."""
     if not present and (given := [flag for flag, value in options.items() if value is not None]):
         raise jl.InputError(f"{given[0]} has no effect without {needed}. Add that, or leave it out.")
@@ -62,11 +63,11 @@ class BelowDeductible(StrEnum):
     censor = "censor"
 
 
-def _column(meaning: str) -> Any:
+def _column(meaning: str) -> typer.models.OptionInfo:
     return typer.Option(metavar="COL", help=meaning)
 
 
-def _term(meaning: str) -> Any:
+def _term(meaning: str) -> typer.models.OptionInfo:
     return typer.Option(metavar="COL|NUMBER", help=meaning)
 
 
@@ -130,8 +131,6 @@ class ClaimsFile:
         return read_sheet(self.file, Layout(wanted, **{name: getattr(self, name) for name in _LAYOUT}))
 
     def read(self, table: Sheet | None = None) -> jl.Claims:
-        from jaxloss.cli.flags import with_flags
-
         given = {name: value for name, value in asdict(self).items() if value is not None and name != "file"}
         claims = jl.read_claims(table or self.file, **given)
         return claims._replace(notes=tuple(map(with_flags, claims.notes)))
@@ -152,3 +151,39 @@ def with_claims_file(command: Callable[..., None]) -> Callable[..., None]:
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return expanded
+
+
+# The library's messages name Python keywords; on the command line they must name flags.
+_KEYWORDS = [field.name for field in fields(ClaimsFile) if field.name != "file"] + ["group", "columns"]
+_PHRASES = {
+    'below_deductible="drop"': "--below-deductible drop",
+    'or "censor"': "or --below-deductible censor",
+    "Remove the nil claims,": "Leave out the nil claims with --drop zero,",
+    "Remove recoveries,": "Leave out recoveries with --drop negative,",
+    "remove those rows: read_claims does so with": "leave them out with",
+    "pass franchise=False": "leave out --franchise",
+    "limit (the largest payment)": "--limit (the largest payment)",
+    "max_loss = deductible + limit": "the second is the deductible plus the first",
+}
+_PATTERN = re.compile(
+    # A user's own text is quoted, and is matched first so that nothing inside it changes.
+    r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+    rf"|{'|'.join(map(re.escape, _PHRASES))}"
+    rf"|(?<!\S)(?P<assigned>{'|'.join(_KEYWORDS)})=(?:(?P<value>(?=['\"]))|(?=[.,]?(?:\s|$)))"
+    rf"|(?<!\S)(?P<bare>{'|'.join(name for name in _KEYWORDS if '_' in name)})(?= \(| is )"
+)
+
+
+def with_flags(message: str) -> str:
+    """Rewrite the keywords of `read_claims` in a message as the flags that set them.
+
+    >>> with_flags("max_loss='paid=' is not a column. Try limit=.")
+    "--max-loss 'paid=' is not a column. Try --limit."
+    """
+
+    def rewrite(match: re.Match[str]) -> str:
+        if keyword := match["assigned"] or match["bare"]:
+            return f"--{keyword.replace('_', '-')}{'' if match['value'] is None else ' '}"
+        return _PHRASES.get(match[0], match[0])
+
+    return _PATTERN.sub(rewrite, message)

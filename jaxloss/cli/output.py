@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import jaxloss as jl
 from jaxloss.basics import Table, format_number
@@ -15,7 +14,7 @@ def print_tables(*results: object) -> None:
     print(*results, sep="\n\n", flush=True)
 
 
-def print_json(document: Mapping[str, Any]) -> None:
+def print_json(document: Mapping[str, object]) -> None:
     """Print strict JSON, in which an infinite or undefined number is null."""
     print(json.dumps(_plain(document), indent=2, allow_nan=False), flush=True)
 
@@ -25,16 +24,26 @@ def claims_table(claims: jl.Claims) -> Table:
     return Table("Claims", list(counts), [[format_number(count) for count in counts.values()]], claims.notes)
 
 
-def ranking_document(claims: jl.Claims, ranking: jl.Ranking) -> dict[str, Any]:
-    return {
-        "claims": _counts(claims),
-        "models": [_fit_document(fit) for fit in ranking.fits],
-        "failures": ranking.failures,
-        "notes": claims.notes,
-    }
+def ranking_document(
+    claims: jl.Claims,
+    ranking: jl.Ranking,
+    level: float,
+    boots: Sequence[jl.Bootstrap],
+    posts: Sequence[jl.Posterior],
+    tests: Sequence[jl.GoodnessOfFit] = (),
+) -> dict[str, object]:
+    """The bootstraps, posteriors and tests are those of the leading fits, in order."""
+    models = [_fit_document(fit) for fit in ranking.fits]
+    for entry, boot in zip(models, boots, strict=False):
+        entry["bootstrap"] = _bootstrap_document(boot, level)
+    for entry, post in zip(models, posts, strict=False):
+        entry["posterior"] = _posterior_document(post, level)
+    for entry, test in zip(models, tests, strict=False):
+        entry["goodness_of_fit"] = _goodness_document(test)
+    return {"claims": _counts(claims), "models": models, "failures": ranking.failures, "notes": claims.notes}
 
 
-def bootstrap_document(boot: jl.Bootstrap, level: float) -> dict[str, Any]:
+def _bootstrap_document(boot: jl.Bootstrap, level: float) -> dict[str, object]:
     """Each interval is [low, high], and each end has the shape of its parameter."""
     usable = boot._has_intervals
     return {
@@ -49,7 +58,7 @@ def bootstrap_document(boot: jl.Bootstrap, level: float) -> dict[str, Any]:
     }
 
 
-def posterior_document(post: jl.Posterior, level: float) -> dict[str, Any]:
+def _posterior_document(post: jl.Posterior, level: float) -> dict[str, object]:
     """Each interval is [low, high], and each end has the shape of its parameter."""
     import numpy as np
 
@@ -64,7 +73,7 @@ def posterior_document(post: jl.Posterior, level: float) -> dict[str, Any]:
     }
 
 
-def goodness_document(test: jl.GoodnessOfFit) -> dict[str, Any]:
+def _goodness_document(test: jl.GoodnessOfFit) -> dict[str, object]:
     keys = ("statistic", "pvalue", "verdict", "known_parameter_pvalue", "replicates", "failed", "notes", "warnings")
     return {key: getattr(test, key) for key in keys}
 
@@ -73,7 +82,7 @@ def _counts(claims: jl.Claims) -> dict[str, float]:
     return {"n": claims.n, "censored": claims.n_censored, "truncated": claims.n_truncated, "dropped": claims.dropped}
 
 
-def _fit_document(fit: jl.Fit) -> dict[str, Any]:
+def _fit_document(fit: jl.Fit) -> dict[str, object]:
     return {
         "model": fit.model,
         "params": fit.params,
@@ -87,7 +96,7 @@ def _fit_document(fit: jl.Fit) -> dict[str, Any]:
     }
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):

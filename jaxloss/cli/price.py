@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -21,14 +21,7 @@ from jaxloss.cli.options import (
     checked_level,
     with_claims_file,
 )
-from jaxloss.cli.output import (
-    bootstrap_document,
-    claims_table,
-    posterior_document,
-    print_json,
-    print_tables,
-    ranking_document,
-)
+from jaxloss.cli.output import claims_table, print_json, print_tables, ranking_document
 from jaxloss.cli.reports import Report, check_report, write_report
 from jaxloss.cli.saved import Save, check_save, saved_ranking
 from jaxloss.cli.terminal import progress_bar
@@ -100,18 +93,13 @@ def price(
     posts = posteriors(ranking.fits, draws, seed) if posterior else []
     prices = jl.price(ranking, parsed, threshold, draws=[*boots, *posts], level=level)
     if as_json:
-        document = ranking_document(claims, ranking)
-        for entry, boot in zip(document["models"], boots, strict=False):
-            entry["bootstrap"] = bootstrap_document(boot, level)
-        for entry, post in zip(document["models"], posts, strict=False):
-            entry["posterior"] = posterior_document(post, level)
-        print_json(document | _prices_document(prices))
+        print_json(ranking_document(claims, ranking, level, boots, posts) | _prices_document(prices))
     else:
         print_tables(claims_table(claims), prices)
     write_report(report, [ranking, prices], source, context)
 
 
-def _prices_document(prices: jl.Prices) -> dict[str, Any]:
+def _prices_document(prices: jl.Prices) -> dict[str, object]:
     layers = [
         {
             "layer": layer.name,

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import jaxloss as jl
 from jaxloss.cli.options import ClaimsFile
+
+if TYPE_CHECKING:
+    from jaxloss.report import Result
 
 Report = Annotated[
     Path | None, typer.Option(metavar="OUT.html", help="Also write a report with plots, as one self-contained page.")
@@ -27,7 +30,7 @@ def check_report(path: Path | None, source: ClaimsFile, *other_outputs: Path | N
 
 
 def write_report(
-    path: Path | None, results: list[Any], source: ClaimsFile, context: typer.Context, level: float | None = None
+    path: Path | None, results: list[Result], source: ClaimsFile, context: typer.Context, level: float | None = None
 ) -> None:
     if path is not None:
         jl.write_report(results, path, source=source.file, command=_command(context), level=level)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -73,7 +73,7 @@ def screen(
     write_report(report, [ranking, result], source, context)
 
 
-def _rows(result: jl.Screening, heading: str) -> Iterator[list[Any]]:
+def _rows(result: jl.Screening, heading: str) -> Iterator[list[object]]:
     from jaxloss.claims import row_number
 
     claims, shares = result.fit.claims, result.responsibilities
@@ -83,7 +83,7 @@ def _rows(result: jl.Screening, heading: str) -> Iterator[list[Any]]:
         yield [row_number(position, claims._row_numbers), group, lower, upper, *own]
 
 
-def _document(result: jl.Screening) -> dict[str, Any]:
+def _document(result: jl.Screening) -> dict[str, object]:
     return {
         "level": result.level,
         "flagged": result.flagged,

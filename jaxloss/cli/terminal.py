@@ -12,7 +12,7 @@ from types import FrameType
 import typer
 
 from jaxloss.basics import printable
-from jaxloss.cli.flags import with_flags
+from jaxloss.cli.options import with_flags
 from jaxloss.errors import FitWarning, InputError
 
 BAD_INPUT = 2

@@ -1,6 +1,6 @@
 """From an array or a data frame to checked, standardised numbers, and back."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,17 +9,18 @@ from jaxloss.basics import quoted, rows_text
 from jaxloss.claims import as_cells, as_numbers, is_table, row_number
 from jaxloss.errors import InputError
 
+Headings = Hashable | Iterable[Hashable]
 _MOST_LISTED = 12
 _SPREADS = (1e-150, 1e150)  # whose squares are ordinary floats
 
 
-def listed(names: Sequence[Any]) -> str:
+def listed(names: Sequence[Hashable]) -> str:
     """Write "'a', 'b'" for headings, and "column 0, column 1" for positions."""
     shown = [quoted(name) if isinstance(name, str) else f"column {name}" for name in names[:_MOST_LISTED]]
     return ", ".join(shown) + f" and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
 
 
-def _as_grid(table: Any) -> np.ndarray:
+def _as_grid(table: object) -> np.ndarray:
     if isinstance(table, np.ma.MaskedArray):
         table = np.where(np.ma.getmaskarray(table), np.array(None), table.data.astype(object))
     try:
@@ -42,7 +43,7 @@ def _holds_numbers(column: Any, cells: np.ndarray) -> bool:
     return not (any(isinstance(cell, str) for cell in cells) or as_numbers(cells).unreadable.any())
 
 
-def _positions(wanted: Any, headings: list[Any], keyword: str) -> list[int]:
+def _positions(wanted: Headings, headings: list[Hashable], keyword: str) -> list[int]:
     names = list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
     for name in names:
         if headings.count(name) != 1:
@@ -54,7 +55,9 @@ def _positions(wanted: Any, headings: list[Any], keyword: str) -> list[int]:
 class Columns:
     """The columns to be modelled. `values` are as given, and `standard` after any logs, centring and scaling."""
 
-    def __init__(self, table: Any, columns: Any, log: Any, row_numbers: np.ndarray | None = None) -> None:
+    def __init__(
+        self, table: Any, columns: Headings, log: bool | Headings, row_numbers: np.ndarray | None = None
+    ) -> None:
         self._row_numbers = row_numbers
         if is_table(table):
             self._table = table.copy() if hasattr(table, "iloc") else table.clone()
@@ -86,13 +89,13 @@ class Columns:
     def _cells(self, position: int) -> np.ndarray:
         return as_cells(self._column(position), "A column")
 
-    def _refuse(self, mask: np.ndarray, cells: np.ndarray, name: Any, cause: str, remedy: str) -> None:
+    def _refuse(self, mask: np.ndarray, cells: np.ndarray, name: Hashable, cause: str, remedy: str) -> None:
         if mask.any():
             first = int(np.argmax(mask))
             where = rows_text(mask, "row", row_number(first, self._row_numbers), quoted(cells[first]))
             raise InputError(f"{listed([name])} {cause} in {where}. {remedy}")
 
-    def _numbers(self, position: int, name: Any) -> np.ndarray:
+    def _numbers(self, position: int, name: Hashable) -> np.ndarray:
         cells = self._cells(position)
         values, unreadable = as_numbers(cells)
         self._refuse(unreadable, cells, name, "is not a number", "Give plain numbers, and leave the gaps empty.")

@@ -1,19 +1,20 @@
 """`impute`: choose the estimate, fill the gaps and say what is doubtful."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats import multivariate_normal
 
 from jaxloss.basics import announce, counted
 from jaxloss.errors import InputError
 from jaxloss.imputation import em
-from jaxloss.imputation.columns import Columns, listed
+from jaxloss.imputation.columns import Columns, Headings, listed
 from jaxloss.imputation.normal import Expectation, Gappy, Normal
 from jaxloss.imputation.result import Imputation
 
 
-def impute(table: Any, columns: Any = None, *, log: Any = False, method: str = "em") -> Imputation:
+def impute(
+    table: ArrayLike, columns: Headings = None, *, log: bool | Headings = False, method: str = "em"
+) -> Imputation:
     """Fill the gaps of a table with their conditional means under the multivariate normal law that fits it best.
 
     Whether a cell is missing may depend on the observed cells of its row, but not on its own value.

@@ -1,22 +1,21 @@
 """Does the model follow the claims? Survival, distribution function, quantiles and probabilities."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from jaxloss.claims import Claims
 from jaxloss.distributions import Distribution
+from jaxloss.fitting import Fit, Ranking
 from jaxloss.likelihood import window_start
 from jaxloss.plots.style import INK, PALE, axes, dots, finish, line, percent, set_axis
-from jaxloss.plots.view import GRID, View, as_fits, finite, log_between, one_fit, spaced, thinned, view_of
+from jaxloss.plots.view import GRID, Subject, View, as_fits, finite, log_between, one_fit, spaced, thinned, view_of
 from jaxloss.tails import estimate_curve
 
 _BISECTIONS = 52
 
 
 def survival(
-    fits: Any, ax: Axes | None = None, *, above: float | None = None, level: float = 0.95, log: bool | None = None
+    fits: Subject, ax: Axes | None = None, *, above: float | None = None, level: float = 0.95, log: bool | None = None
 ) -> Axes:
     """The chance of exceeding each amount, by Kaplan-Meier or Turnbull with a pointwise band, and under each fit.
 
@@ -39,7 +38,7 @@ def survival(
 
 
 def ecdf(
-    fits: Any, ax: Axes | None = None, *, above: float | None = None, level: float = 0.95, log: bool | None = None
+    fits: Subject, ax: Axes | None = None, *, above: float | None = None, level: float = 0.95, log: bool | None = None
 ) -> Axes:
     """The distribution function, corrected for deductibles and limits. The arguments are those of `survival`.
 
@@ -53,7 +52,7 @@ def ecdf(
     return finish(ax, "Distribution function", view.notes(), "lower right")
 
 
-def _distribution(fits: Any, view: View, ax: Axes | None, level: float, log: bool, falling: bool) -> Axes:
+def _distribution(fits: Subject, view: View, ax: Axes | None, level: float, log: bool, falling: bool) -> Axes:
     def height(sf: np.ndarray) -> np.ndarray:
         return sf if falling else 1 - sf
 
@@ -78,7 +77,7 @@ def _distribution(fits: Any, view: View, ax: Axes | None, level: float, log: boo
     return ax
 
 
-def qq(fit: Any, ax: Axes | None = None, *, above: float | None = None, log: bool | None = None) -> Axes:
+def qq(fit: Fit | Ranking, ax: Axes | None = None, *, above: float | None = None, log: bool | None = None) -> Axes:
     """The claims' quantiles against the model's. Points above the line are losses larger than the model expects.
 
     Probabilities come from the Kaplan-Meier or Turnbull curve, so a censored claim moves the points but is not one.
@@ -113,7 +112,7 @@ def _quantiles(view: View, law: Distribution, beyond: np.ndarray) -> np.ndarray:
     return unit * np.sinh(high)
 
 
-def pp(fit: Any, ax: Axes | None = None) -> Axes:
+def pp(fit: Fit | Ranking, ax: Axes | None = None) -> Axes:
     """The share of claims at or below each probability of the model. A good fit follows the diagonal.
 
     Each claim is placed by the model under its own deductible, and censored claims enter as in Kaplan-Meier.

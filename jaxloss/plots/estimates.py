@@ -1,16 +1,16 @@
 """How the estimates were reached, and how sure they are."""
 
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import check_level, format_number, printable
 from jaxloss.errors import InputError
-from jaxloss.fitting import flatten
+from jaxloss.fitting import Fit, Ranking, flatten
 from jaxloss.plots.style import AS_TYPED, GREY, INK, PALE, axes, colour, finish, line, percent, plain, set_axis
 from jaxloss.plots.view import finite, one_fit
 
@@ -18,7 +18,7 @@ _METHODS = {"wald": "maximum likelihood (Wald)", "bootstrap": "bootstrap", "post
 _REACH = 2.6  # in half-widths of the posterior interval
 
 
-def trace(fit: Any, ax: Axes | None = None, *, parameter: str = "loglik") -> Axes:
+def trace(fit: Fit | Ranking, ax: Axes | None = None, *, parameter: str = "loglik") -> Axes:
     """The log-likelihood at each EM iteration of a fit with `method="textbook"`, or a parameter such as "sigma".
 
     >>> import jaxloss as jl
@@ -29,7 +29,7 @@ def trace(fit: Any, ax: Axes | None = None, *, parameter: str = "loglik") -> Axe
     if (path := fit.trace) is None:
         raise InputError('This fit kept no trace. Fit again with method="textbook" and a start.')
     if not (columns := [name for name in path if parameter in (name, str(name).partition("[")[0])]):
-        raise InputError(f"The trace has no {parameter!r:.60}. Choose from {', '.join(path)}.")
+        raise InputError(f"The trace has no {parameter!r:.60}. Choose from {', '.join(path.columns)}.")
     ax = axes(ax)
     for index, name in enumerate(columns):
         marker, label = "o" if len(path) <= 60 else "", name if len(columns) > 1 else None
@@ -41,7 +41,12 @@ def trace(fit: Any, ax: Axes | None = None, *, parameter: str = "loglik") -> Axe
 
 
 def likelihood(
-    fit: Any, parameter: str | None = None, ax: Axes | None = None, *, values: Any = None, level: float = 0.95
+    fit: Fit | Ranking,
+    parameter: str | None = None,
+    ax: Axes | None = None,
+    *,
+    values: ArrayLike | None = None,
+    level: float = 0.95,
 ) -> Axes:
     """The log-likelihood along one parameter, maximised over the others, with the likelihood-ratio interval.
 

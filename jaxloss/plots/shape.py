@@ -1,7 +1,5 @@
 """Where the claims lie, and which component each belongs to."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -9,10 +7,10 @@ from jaxloss.basics import amount_text, check_whole, quoted
 from jaxloss.claims import Claims
 from jaxloss.distributions import Blend, Distribution, Splice
 from jaxloss.errors import InputError
-from jaxloss.fitting import Fit
+from jaxloss.fitting import Fit, Ranking
 from jaxloss.likelihood import responsibilities as shares_of
 from jaxloss.plots.style import AS_TYPED, GREY, INK, PALE, axes, colour, finish, line, money, percent, plain, set_axis
-from jaxloss.plots.view import GRID, View, as_fits, finite, one_fit, spaced, thinned, view_of
+from jaxloss.plots.view import GRID, Subject, View, as_fits, finite, one_fit, spaced, thinned, view_of
 from jaxloss.screening import Screening
 from jaxloss.tails import estimate_curve
 
@@ -22,7 +20,12 @@ _GROUPS_SHOWN = 4
 
 
 def density(
-    fits: Any, ax: Axes | None = None, *, bins: int | None = None, above: float | None = None, log: bool | None = None
+    fits: Subject,
+    ax: Axes | None = None,
+    *,
+    bins: int | None = None,
+    above: float | None = None,
+    log: bool | None = None,
 ) -> Axes:
     """A histogram with the density of each fit, and with its components if there is just one.
 
@@ -45,7 +48,7 @@ def density(
         law = fit.distribution
         y = np.exp(law.logpdf(x) - view.log_window(law)) * (x if log else 1)
         peak = max(peak, finite(y).max(initial=0))
-        if len(named) == 1 and isinstance(law, Blend) and len(names := _component_names(law)) > 1:
+        if len(named) == 1 and isinstance(law, Blend) and len(names := _component_names(law, shares.shape[1])) > 1:
             ax.plot(x, y, label=name, color=INK, linewidth=1.6)
             for k, share in enumerate(_shares_along(law, x).T):
                 ax.plot(x, y * share, label=names[k], color=colour(k), linestyle="--", linewidth=1.3)
@@ -90,9 +93,9 @@ def _grid(low: float, high: float, log: bool, fits: dict[str, Fit]) -> np.ndarra
     return np.sort(np.r_[even, np.quantile(amounts, np.linspace(0, 1, GRID))])
 
 
-def _component_names(law: Any) -> list[str]:
+def _component_names(law: Distribution, count: int) -> list[str]:
     """Legend labels, numbered from 0 as the parameters are. Matplotlib skips those that begin with an underscore."""
-    names = ["body", "tail"] if isinstance(law, Splice) else [f"component {k}" for k in range(len(law.weight))]
+    names = ["body", "tail"] if isinstance(law, Splice) else [f"component {k}" for k in range(count)]
     return names if len(names) <= _NAMED_COMPONENTS else [f"_{name}" for name in names]
 
 
@@ -104,7 +107,7 @@ def _shares_along(law: Distribution, x: np.ndarray) -> np.ndarray:
     return np.where(possible[:, None], shares, np.nan)
 
 
-def responsibilities(fit: Any, ax: Axes | None = None, *, log: bool | None = None) -> Axes:
+def responsibilities(fit: Fit | Ranking | Screening, ax: Axes | None = None, *, log: bool | None = None) -> Axes:
     """The chance that a loss of each size comes from each component, over a strip that marks the exact claims.
 
     A deductible does not change that chance. Give the result of `screen` for a strip for each leading group.
@@ -120,7 +123,7 @@ def responsibilities(fit: Any, ax: Axes | None = None, *, log: bool | None = Non
     x = _grid(*view.span(log), log, as_fits(fit))
     shares = _shares_along(law, x)
     ax = axes(ax)
-    for k, name in enumerate(_component_names(law)):
+    for k, name in enumerate(_component_names(law, shares.shape[1])):
         ax.plot(x, shares[:, k], label=name, **line(k))
     strips = {"claims": claims.exact}
     if screening is not None:

@@ -2,16 +2,16 @@
 
 import math
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import amount_text, check_level
 from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
 from jaxloss.plots.style import GREY, INK, PALE, axes, colour, dots, finish, line, money, percent, plain, set_axis
-from jaxloss.plots.view import GRID, View, as_fits, claims_of, finite, log_between, spaced, thinned, view_of
+from jaxloss.plots.view import GRID, Subject, View, as_fits, claims_of, finite, log_between, spaced, thinned, view_of
 from jaxloss.pricing import Layer, Prices, as_amount, nonparametric_prices
 from jaxloss.tails import determined, estimate_curve, hill_path, tail_sums
 
@@ -20,7 +20,7 @@ _FEWEST_BEYOND = 3
 _MODELS_PRICED = 7
 
 
-def mean_excess(fits: Any, ax: Axes | None = None, *, above: float | None = None, log: bool | None = None) -> Axes:
+def mean_excess(fits: Subject, ax: Axes | None = None, *, above: float | None = None, log: bool | None = None) -> Axes:
     """The mean amount by which a loss exceeds each threshold: level for an exponential tail, rising for a heavier one.
 
     If the largest claims are censored, losses are capped at that point, for the claims and the fits alike. Bands give
@@ -77,7 +77,7 @@ def _marked(name: str, values: np.ndarray) -> str:
     return f"{name}: infinite" if np.isinf(values).any() else name
 
 
-def hill(claims: Any, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
+def hill(claims: Subject, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
     """Hill's estimate of the tail index against the number of largest claims used, with a pointwise band.
 
     A level stretch suggests a Pareto tail whose shape is one over the index. `claims` may also be a fit or a ranking.
@@ -102,7 +102,12 @@ def hill(claims: Any, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
 
 
 def premium(
-    fits: Any, ax: Axes | None = None, *, retentions: Any = None, limit: Any = math.inf, above: Any = None
+    fits: Subject | Prices,
+    ax: Axes | None = None,
+    *,
+    retentions: ArrayLike | None = None,
+    limit: float | str = math.inf,
+    above: float | str | None = None,
 ) -> Axes:
     """The expected payment per claim against the retention, under each model and with no model.
 
@@ -118,7 +123,7 @@ def premium(
     [300.0, 100.0]
     """
     if isinstance(fits, Prices):
-        fits, above = list(fits.fits.values())[:_MODELS_PRICED], fits.above if above is None else above
+        above, fits = fits.above if above is None else above, list(fits.fits.values())[:_MODELS_PRICED]
     if not (named := as_fits(fits, _MODELS_PRICED)):
         raise InputError("This plot needs the result of fit, rank or price, or a list of fits.")
     claims, limit = claims_of(fits), as_amount("limit", limit, infinite=True)

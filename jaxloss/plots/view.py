@@ -1,10 +1,11 @@
 """Claims and laws on the same footing: both as the distribution of a loss between the widest truncation points."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import amount_text
 from jaxloss.claims import Claims, as_claims
@@ -18,28 +19,30 @@ from jaxloss.tails import Curve, survival, tail_sums
 GRID = 512
 _MODELS_SHOWN = 4
 _SKEWED = 8  # the largest amount over the median, beyond which a linear axis hides the body
+# Claims alone are drawn with no model beside them.
+Subject: TypeAlias = Fit | Ranking | Sequence[Fit] | Claims | ArrayLike
 
 
-def log_between(law: Distribution, lower: Any, upper: Any) -> np.ndarray:
+def log_between(law: Distribution, lower: ArrayLike, upper: ArrayLike) -> np.ndarray:
     """log P(lower < X <= upper), in pieces of one length so that a single compiled program serves every plot."""
     lower, upper = np.broadcast_arrays(np.atleast_1d(lower), upper)
     pieces = (np.resize(end, (-(-len(end) // GRID), GRID)) for end in (lower, upper))
     return np.concatenate([law._run(traced_log_between, *ends) for ends in zip(*pieces, strict=True)])[: len(lower)]
 
 
-def as_fits(subject: Any, most: int = _MODELS_SHOWN) -> dict[str, Fit]:
+def as_fits(subject: Subject, most: int = _MODELS_SHOWN) -> dict[str, Fit]:
     """The fits in `subject`, by legend label: none if it is claims, and only the leaders of a ranking."""
     if isinstance(subject, Ranking):
         subject = subject.fits[:most]
-    several = isinstance(subject, list | tuple) and any(isinstance(each, Fit) for each in subject)
-    if not (several or isinstance(subject, Fit)):
+    given = subject if isinstance(subject, list | tuple) else [subject]
+    if not (fits := [each for each in given if isinstance(each, Fit)]):
         return {}
-    if several and not all(isinstance(each, Fit) for each in subject):
+    if len(fits) < len(given):
         raise InputError("A list of fits must hold nothing else.")
-    return {name + " (doubtful)" * (not fit.converged): fit for name, fit in named_fits(subject, ())[0].items()}
+    return {name + " (doubtful)" * (not fit.converged): fit for name, fit in named_fits(fits, ())[0].items()}
 
 
-def one_fit(subject: Any) -> Fit:
+def one_fit(subject: object) -> Fit:
     if isinstance(fit := subject.best if isinstance(subject, Ranking) else subject, Fit):
         return fit
     raise InputError(f"This plot needs the result of fit or rank, not a {type(subject).__name__}.")
@@ -137,7 +140,7 @@ class View:
         return [f"For losses {' '.join(ends)}{' upwards' * bool(self.curve.ceiling == np.inf)}."] if ends else []
 
 
-def view_of(subject: Any, above: float | None) -> View:
+def view_of(subject: Subject, above: float | None) -> View:
     view = View.of(survival(claims_of(subject), above))
     if not len(view.amounts):
         raise InputError("The claims mark no amount, so there is nothing to draw.")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def price(
     fits: Fit | Draws | Ranking | Iterable[Fit | Draws],
-    layers: str | Iterable[Any],
+    layers: str | Iterable[str | Layer | Iterable[float | str]],
     above: float | None = None,
     *,
     draws: Draws | Iterable[Draws] = (),

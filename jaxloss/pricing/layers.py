@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from jaxloss.basics import amount_text, quoted
 from jaxloss.errors import InputError
@@ -28,7 +28,7 @@ class Layer(NamedTuple):
     limit: float
 
 
-def as_amount(name: str, amount: Any, infinite: bool = False) -> float:
+def as_amount(name: str, amount: object, infinite: bool = False) -> float:
     """Read a number, or text such as "1.5bn" or "2,000,000". A decimal comma is refused, never guessed at."""
     if isinstance(amount, str):
         text = amount.strip().lower()
@@ -44,15 +44,15 @@ def as_amount(name: str, amount: Any, infinite: bool = False) -> float:
     return check_amount(name, amount, infinite)
 
 
-def as_layers(layers: Any) -> list[Layer]:
+def as_layers(layers: object) -> list[Layer]:
     """Read one layer or several."""
-    several = isinstance(layers, Iterable) and not isinstance(layers, str | Layer)
-    if parsed := [_as_layer(layer) for layer in (layers if several else [layers])]:
+    given = layers if isinstance(layers, Iterable) and not isinstance(layers, str | Layer) else [layers]
+    if parsed := [_as_layer(layer) for layer in given]:
         return parsed
     raise InputError(f"No layers were given. {_LAYER_FORM}")
 
 
-def _as_layer(layer: Any) -> Layer:
+def _as_layer(layer: object) -> Layer:
     if isinstance(layer, Layer):
         return layer
     if isinstance(layer, str):

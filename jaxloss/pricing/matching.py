@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     pass
 
 
-def named_fits(fits: Any, draws: Any) -> tuple[dict[str, Fit], dict[str, Draws]]:
+def named_fits(
+    fits: Fit | Draws | Ranking | Iterable[Fit | Draws], draws: Draws | Iterable[Draws]
+) -> tuple[dict[str, Fit], dict[str, Draws]]:
     given = fits.fits if isinstance(fits, Ranking) else list(fits) if isinstance(fits, Iterable) else [fits]
     if not given or not all(isinstance(fit, Fit | Draws) for fit in given):
         raise InputError("Pass the result of rank or fit, or a list of fits. To price a distribution, call its layer.")

@@ -1,9 +1,9 @@
 """`read_claims`: from a source to a sheet, and from the sheet to claims."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jaxloss.basics import quoted
 from jaxloss.claims import Claims, is_table
@@ -13,14 +13,18 @@ from jaxloss.reading.forms import is_number
 from jaxloss.reading.selection import Rows
 from jaxloss.reading.sheet import MARK_NAMES, Layout, Sheet
 from jaxloss.reading.sheet_to_claims import sheet_to_claims
-from jaxloss.reading.source import load
+from jaxloss.reading.source import Source, load
 from jaxloss.reading.workbook import read_workbook
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
 
 ColumnOrNumber = str | float | None
 
 
 def read_claims(
-    source: Any,
+    source: "Source | Sheet | pd.DataFrame | pl.DataFrame",
     *,
     loss: str | None = None,
     paid: str | None = None,
@@ -83,13 +87,13 @@ def read_claims(
     return sheet_to_claims(table, keywords, below_deductible, drop, blank_deductible, keep_rows, skip_rows)
 
 
-def wanted_headings(keywords: dict[str, Any]) -> tuple[str, ...]:
+def wanted_headings(keywords: Mapping[str, object]) -> tuple[str, ...]:
     """The values of keywords that can only be headings."""
     texts = {keyword: value for keyword, value in keywords.items() if isinstance(value, str)}
     return tuple(text for keyword, text in texts.items() if keyword in ("loss", "paid") or not is_number(text))
 
 
-def read_sheet(source: Any, layout: Layout | None = None) -> Sheet:
+def read_sheet(source: "Source | Sheet | pd.DataFrame | pl.DataFrame", layout: Layout | None = None) -> Sheet:
     """The table in a file or a data frame, with its cells not yet interpreted."""
     if isinstance(source, Sheet):
         return source

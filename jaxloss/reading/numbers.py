@@ -32,7 +32,7 @@ class Reading:
     def of_array(cls, values: np.ndarray) -> "Reading":
         return cls(values, np.broadcast_to(np.int32(0), len(values)), [Form(decimals=".,", stored=True)])
 
-    def where(self, test: Callable[[Form], Any]) -> np.ndarray:
+    def where(self, test: Callable[[Form], object]) -> np.ndarray:
         """Mark the cells whose form passes a test."""
         passed = np.array([bool(test(form)) for form in self.forms])
         return passed[self.codes] if passed.any() else np.zeros(len(self.codes), dtype=bool)
@@ -99,7 +99,7 @@ def _as_arrow(block: bytes) -> Any:
     return pa.Array.from_buffers(pa.large_binary(), len(ends), buffers)
 
 
-def _distinct(block: bytes) -> tuple[list[bytes], Any]:
+def _distinct(block: bytes) -> tuple[list[bytes], np.ndarray | slice]:
     """Some cells, and the index that spreads them over the block's."""
     if len(block) < _WORTH_ARROW:
         return block.split(b"\0")[:-1], slice(None)

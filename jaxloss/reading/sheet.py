@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any
@@ -41,7 +41,7 @@ def plain_heading(heading: str) -> str:
     return " ".join("".join(char for char in normal if unicodedata.category(char) != "Cf").split())
 
 
-def as_column(values: Any) -> Column:
+def as_column(values: object) -> Column:
     """A column of a data frame, as numbers if it has their type and otherwise as text."""
     cells = as_cells(values, "A column")
     if cells.dtype.kind in "fiub":
@@ -82,7 +82,7 @@ class Sheet:
         headings = tuple(str(heading).strip() for heading in frame.columns)
         return cls("the table", headings, cache(lambda at: as_column(by_position[:, at])), frame.shape[0])
 
-    def cells(self, position: int) -> list[Any]:
+    def cells(self, position: int) -> Sequence[str | float]:
         return self.column_at(position).tolist()
 
     def filled(self, position: int) -> np.ndarray:

@@ -117,7 +117,7 @@ def _only_column(sheet: Sheet) -> int:
     return named[0]
 
 
-def _constant(sheet: Sheet, keyword: str, value: Any, notes: list[str]) -> Any:
+def _constant(sheet: Sheet, keyword: str, value: str | float, notes: list[str]) -> float | None:
     """The number that a keyword gives to every claim, or None if it is text that is no number."""
     if not isinstance(value, str):
         return value  # Columns checks it
@@ -147,7 +147,7 @@ def _kinds_to_drop(drop: str | Iterable[str]) -> set[str]:
     return set(_DROPPABLE) if "all" in kinds else kinds
 
 
-def _drop(selection: Selection, kinds: set[str], ends: list[Any], label: str) -> None:
+def _drop(selection: Selection, kinds: set[str], ends: list[np.ndarray | float], label: str) -> None:
     """Name the blank, zero and negative amounts, and drop the kinds asked for."""
     lower, upper = np.broadcast_arrays(ends[0], ends[-1])
     if lower.dtype.kind not in "fiu" or upper.dtype.kind not in "fiu":

@@ -19,6 +19,8 @@ _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError, OverflowError)
 
+Source = str | os.PathLike[str] | IO[bytes] | IO[str]
+
 
 class Content(NamedTuple):
     name: str  # quoted, ready for a message
@@ -26,7 +28,7 @@ class Content(NamedTuple):
     data: bytes
 
 
-def load(source: Any) -> Content:
+def load(source: Source) -> Content:
     """Read a path, "-" for standard input, or an open file."""
     name, data = _bytes(source)
     try:
@@ -66,7 +68,7 @@ def _bytes(source: Any) -> tuple[str, bytes]:
         raise InputError(f"Cannot read {str(source)!r}: {cause}. Give the path of a file of claims.") from None
 
 
-def _drain(name: str, stream: IO[Any]) -> bytes:
+def _drain(name: str, stream: IO[bytes] | IO[str]) -> bytes:
     whole = io.BytesIO()
     while block := stream.read(_BLOCK):
         whole.write(block.encode(errors="replace") if isinstance(block, str) else block)
@@ -74,7 +76,7 @@ def _drain(name: str, stream: IO[Any]) -> bytes:
     return whole.getvalue()
 
 
-def _unpack(name: str, stream: Any, packed: int) -> bytes:
+def _unpack(name: str, stream: IO[bytes] | gzip.GzipFile, packed: int) -> bytes:
     """Count what comes out, since the size that an archive declares may be false."""
     whole = io.BytesIO()
     with stream:

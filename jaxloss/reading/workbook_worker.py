@@ -14,7 +14,6 @@ import sys
 import zipfile
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any
 from xml.etree import ElementTree
 
 _RESERVED = dict.fromkeys(range(3), "\ufffd")  # the three marks of packed cells
@@ -28,7 +27,7 @@ _UNCALCULATED = re.compile(
 )
 
 
-def _packed(cell: Any) -> str:
+def _packed(cell: object) -> str:
     if isinstance(cell, bool):
         return str(cell).upper()
     if isinstance(cell, int | float):
@@ -79,7 +78,7 @@ def _restore(rows: list[list[str]], archive: zipfile.ZipFile, xml: bytes, most_c
                 row[column] = f"\2{Decimal(row[column][1:]).scaleb(2):f}%"
 
 
-def _read(data: bytes, kind: str, chosen: str | None, most_cells: int) -> dict[str, Any]:
+def _read(data: bytes, kind: str, chosen: str | None, most_cells: int) -> dict[str, object]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from jaxloss.draws import Draws
 from jaxloss.errors import InputError
@@ -10,6 +10,9 @@ from jaxloss.fitting import Fit, Ranking, best_first
 from jaxloss.pricing import Prices, same_claims, same_fit
 from jaxloss.resampling import GoodnessOfFit
 from jaxloss.screening import Screening
+
+Result = Fit | Ranking | Prices | Screening | Draws | GoodnessOfFit
+_Kind = TypeVar("_Kind")
 
 
 @dataclass(frozen=True)
@@ -28,19 +31,19 @@ class Analysis:
         return next((each for each in self.draws if each._method == method and same_fit(each.fit, self.fit)), None)
 
 
-def gather(results: Any) -> Analysis:
+def gather(results: Result | Iterable[Result]) -> Analysis:
     given = list(results) if isinstance(results, Iterable) and not isinstance(results, str) else [results]
     for each in given:
-        if not isinstance(each, Fit | Ranking | Prices | Screening | Draws | GoodnessOfFit):
+        if not isinstance(each, Result):
             raise InputError(
                 "A report is made from the results of fit, rank, price, screen, bootstrap, posterior and "
                 f"goodness_of_fit, not from a {type(each).__name__}."
             )
 
-    def every(kind: Any) -> list[Any]:
+    def every(kind: type[_Kind]) -> list[_Kind]:
         return [each for each in given if isinstance(each, kind)]
 
-    def only(kind: type) -> Any:
+    def only(kind: type[_Kind]) -> _Kind | None:
         if len(found := every(kind)) > 1:
             raise InputError(f"A report holds one {kind.__name__}, not {len(found)}. Write a report for each.")
         return found[0] if found else None

@@ -5,13 +5,16 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from matplotlib.axes import Axes
 
 from jaxloss import plots
 from jaxloss.distributions import Blend
 from jaxloss.errors import FitWarning, InputError
 from jaxloss.plots import as_svg
 from jaxloss.report.analysis import Analysis
+from jaxloss.screening import Screening
 
 _HALF, _WIDE = (4.9, 3.5), (9.8, 4.2)
 _RIVALS = 2
@@ -33,7 +36,7 @@ class Gallery:
     doubts: list[str] = field(default_factory=list)
 
     def draw(
-        self, name: str, plot: Callable[..., Any], caption: str, size: tuple[float, float] = _HALF
+        self, name: str, plot: Callable[..., Axes], caption: str, size: tuple[float, float] = _HALF
     ) -> list[Figure]:
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", FitWarning)
@@ -86,9 +89,9 @@ class Gallery:
             figures += self.draw("The plot of responsibilities", partial(plots.responsibilities, fit), caption, _WIDE)
         return figures
 
-    def of_screening(self, analysis: Analysis) -> list[Figure]:
+    def of_screening(self, screening: Screening) -> list[Figure]:
         caption = "The chance that a loss of each size comes from each component, above the leading groups' claims."
-        plot = partial(plots.responsibilities, analysis.screening)
+        plot = partial(plots.responsibilities, screening)
         return self.draw("The plot of responsibilities", plot, caption, _WIDE)
 
     def of_prices(self, analysis: Analysis) -> list[Figure]:
@@ -105,7 +108,7 @@ class Gallery:
         boot = analysis.own_draws("bootstrap")
         boot = boot if boot is not None and boot._has_intervals else None
 
-        def plot(ax: Any) -> Any:
+        def plot(ax: Axes) -> Axes:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", FitWarning)  # the tables carry them
                 return plots.versus_mle(post.versus_mle(bootstrap=boot, level=level), ax)

@@ -4,21 +4,21 @@ import base64
 import hashlib
 import os
 import platform
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 
-from jaxloss import __version__
 from jaxloss.basics import Table, check_level, printable
 from jaxloss.errors import InputError
-from jaxloss.report.analysis import Analysis, gather
+from jaxloss.report.analysis import Analysis, Result, gather
 from jaxloss.report.figures import Figure, Gallery
 from jaxloss.report.text import claims_tables, summary, without_warnings
 from jaxloss.saving import atomically, writable_target
+from jaxloss.version import __version__
 
 
 class Section(NamedTuple):
@@ -38,7 +38,7 @@ def check_destination(path: str | os.PathLike[str], source: Path | None) -> Path
 
 
 def write_report(
-    results: Any,
+    results: Result | Iterable[Result],
     path: str | os.PathLike[str],
     *,
     title: str | None = None,
@@ -102,7 +102,7 @@ def _sections(analysis: Analysis, level: float) -> tuple[list[Section], list[str
     if analysis.screening:
         lead = "A claim's responsibility for a component is the chance that it comes from that part of the mixture."
         tables = without_warnings(analysis.screening._tables()[::-1], [])  # they are the fit's own
-        sections.append(Section("Groups", lead, tables, gallery.of_screening(analysis)))
+        sections.append(Section("Groups", lead, tables, gallery.of_screening(analysis.screening)))
     sections.append(Section("The claims", tables=claims_tables(fit.claims)))
     if len(ranking.fits) > 1 or ranking.failures:
         lead = (

@@ -1,12 +1,13 @@
 """The bootstrap likelihood-ratio test for the number of components."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import Displayable, Table, announce, check_whole, counted, format_number
-from jaxloss.distributions import Family, Mixture
+from jaxloss.claims import Claims
+from jaxloss.distributions import Distribution, Family, Mixture
 from jaxloss.errors import InputError
 from jaxloss.fitting import (
     EXPLORE,
@@ -74,8 +75,8 @@ class ComponentTest(Displayable):
 
 
 def component_test(
-    claims: Any,
-    family: Any = "lognormal",
+    claims: Claims | ArrayLike,
+    family: str | Distribution | type[Distribution] = "lognormal",
     components: int = 1,
     replicates: int = 199,
     seed: int = 0,

@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
@@ -75,7 +74,7 @@ class Bootstrap(Draws):
         return int(np.count_nonzero(self._outcome))
 
     @property
-    def stderr(self) -> dict[str, Any]:
+    def stderr(self) -> dict[str, np.ndarray | float]:
         """The standard deviation of each parameter over the replicates that intervals use."""
         params = self._laws()._params().items()
         # One replicate says nothing of the spread. A parameter that runs off to infinity has an infinite one.

@@ -1,19 +1,19 @@
 """Keeping each component's label from one replicate or draw to the next."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import jax
 import numpy as np
 
 from jaxloss.distributions import Amount, Distribution
 from jaxloss.fitting import BoundModel
-from jaxloss.runtime import Program, in_blocks
+from jaxloss.runtime import Array, Program, in_blocks
 
 _POSITIONS = np.array([0.1, 0.5, 0.9])
 _BLOCK = 1024
 
 
-def _window_quantiles(_: None, laws: Distribution, start: Any, end: Any) -> Any:
+def _window_quantiles(_: None, laws: Distribution, start: Array | None, end: Array | None) -> Array:
     ends = (None if side is None else Amount.of(side) for side in (start, end))
     quantiles = laws._draw(jax.numpy.asarray(_POSITIONS)[:, None], jax.numpy.zeros(()), *ends)
     return (Amount.of(quantiles).log if laws._positive else quantiles).T
@@ -26,14 +26,14 @@ def exchangeable(bound: BoundModel) -> list[np.ndarray]:
     """The sets of components that the model itself cannot tell apart."""
     if bound.sample.labels is not None:
         return []
-    sets: dict[Any, list[int]] = {}
+    sets: dict[Hashable, list[int]] = {}
     for k, part in enumerate(bound.parts[: bound.layout.count - bound.layout.spliced]):
         weight = None if bound.fixed_log_weight is None else bound.fixed_log_weight[k]
         sets.setdefault((repr(part), bound.held[k] if not bound.estimated[k] else k, weight), []).append(k)
     return [np.array(members) for members in sets.values() if len(members) > 1]
 
 
-def _signatures(bound: BoundModel, parts: list[Any]) -> np.ndarray:
+def _signatures(bound: BoundModel, parts: list[Distribution]) -> np.ndarray:
     """Quantiles of the recorded log amounts, shaped (law, component, quantile)."""
     start, end = bound.sample.reference
     ends = (

@@ -1,9 +1,10 @@
 """Fitting many replicates at once: each is a problem for the batch runner, with its own chunks of rows."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import check_whole
 from jaxloss.distributions import Pareto
@@ -20,7 +21,7 @@ Progress = Callable[[int, int, str], None]
 Outcome = TypeVar("Outcome")
 
 
-def check_request(fit: Any, replicates: Any, seed: Any) -> tuple[int, int]:
+def check_request(fit: object, replicates: int, seed: int) -> tuple[int, int]:
     if not isinstance(fit, Fit):
         raise InputError(f"Pass the result of fit, or a ranking's best, not a {type(fit).__name__}.")
     return check_whole("replicates", replicates, 1, MAX_REPLICATES), check_whole("seed", seed, 0)
@@ -85,7 +86,7 @@ class Refitter:
         slot = len(self._windows) + np.arange(len(owner)) - np.searchsorted(owner, owner)
         in_window = np.add.reduceat(batch.weight[:, self._by_window], self._window_starts, axis=1)[:, self._truncating]
 
-        def column(fill: float, windows: Any, own: np.ndarray) -> np.ndarray:
+        def column(fill: float, windows: ArrayLike, own: np.ndarray) -> np.ndarray:
             values = np.full((count, slot.max(initial=len(self._windows) - 1) + 1), fill)
             values[:, : len(self._windows)], values[owner, slot] = np.where(in_window > 0, windows, fill), own
             return values

@@ -1,8 +1,10 @@
 """Replicate claim sets. Replicate i depends on the seed and on i alone, however the work is divided."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
+import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import amount_text
 from jaxloss.claims import Claims
@@ -10,7 +12,7 @@ from jaxloss.distributions import Amount, Distribution
 from jaxloss.errors import InputError
 from jaxloss.likelihood import UNLABELLED, log_between, responsibilities, window_start
 from jaxloss.resampling.recording import Recording
-from jaxloss.runtime import Program, in_blocks
+from jaxloss.runtime import Array, Program, in_blocks
 
 _MOST_SIMULATED_CLAIMS = 20_000_000
 _MOST_CELLS = 20_000
@@ -66,14 +68,18 @@ class Resampled:
         return _with_weights(self.claims, np.array(counts) * (self.claims.n / total))
 
 
-def _losses(_: None, law: Distribution, position: Any, choice: Any, lower: Any, upper: Any) -> Any:
+def _losses(
+    _: None, law: Distribution, position: jax.Array, choice: jax.Array, lower: Array | None, upper: Array | None
+) -> Array:
     return law._draw(position, choice, *(None if end is None else Amount.of(end) for end in (lower, upper)))
 
 
 _draw_program = Program(_losses, lasting=True)
 
 
-def draw_losses(law: Distribution, position: np.ndarray, choice: np.ndarray, start: Any, end: Any) -> np.ndarray:
+def draw_losses(
+    law: Distribution, position: np.ndarray, choice: np.ndarray, start: ArrayLike | None, end: ArrayLike | None
+) -> np.ndarray:
     """Turn uniforms into losses within windows. Windows that cut nothing off cost nothing."""
     end = None if np.all(end == np.inf) else end
     start = None if end is None and np.all(start == -np.inf) else start

@@ -5,7 +5,7 @@ becomes an interval and spreads its count evenly over it. The statistics compare
 with the diagonal, and are the classical ones where every claim is exact.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -14,7 +14,7 @@ from jaxloss.claims import Claims
 from jaxloss.distributions import Amount, Distribution
 from jaxloss.likelihood import window_start
 from jaxloss.resampling.simulation import Replicates
-from jaxloss.runtime import Program, in_blocks
+from jaxloss.runtime import Array, Program, in_blocks
 
 NAMES = ("ks", "cvm", "ad", "chi2")
 _BLOCK = (32, 384)
@@ -29,7 +29,7 @@ class Positions(NamedTuple):
     high: np.ndarray
 
 
-def _log_odds(_: None, laws: Distribution, x: Any, start: Any, end: Any) -> Any:
+def _log_odds(_: None, laws: Distribution, x: Array, start: Array | None, end: Array | None) -> Array:
     laws, at = jax.tree.map(lambda leaf: leaf[:, None], laws), Amount.of(x)
     logcdf, logsf = laws._log_tails(at)
     below = logcdf if start is None else laws._log_interval(Amount.of(start), at)

@@ -10,26 +10,30 @@ import hashlib
 import json
 import math
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
-from jaxloss import __version__
 from jaxloss.claims import Claims
 from jaxloss.distributions import FAMILIES, Distribution, ErlangMixture, Excess, Family, Mixture, Splice
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Optimum, Ranking
 from jaxloss.saving.atomic import atomically, writable_target
+from jaxloss.version import __version__
 
 VERSION = 1
 _LARGEST_FILE = 4 * 2**30
-_COMPOUNDS: dict[str, Any] = {"mixture": Mixture, "erlang": ErlangMixture, "splice": Splice, "excess": Excess}
+_COMPOUNDS = {"mixture": Mixture, "erlang": ErlangMixture, "splice": Splice, "excess": Excess}
 _COLUMNS = ("lower", "upper", "deductible", "upper_truncation", "weight", "max_loss", "min_loss")
 _PLAIN_FIT_FIELDS = ("model", "loglik", "n_params", "converged", "warnings", "notes", "steps", "seed")
 
+Json: TypeAlias = "Mapping[str, Json] | Sequence[Json] | str | float | None"
 
-def _numbers(values: Any) -> Any:
+
+def _numbers(values: ArrayLike | None) -> Json:
     """Nested lists for strict JSON, in which "inf", "-inf" and "nan" are strings."""
     if values is None:
         return None
@@ -39,18 +43,18 @@ def _numbers(values: Any) -> Any:
     return [_numbers(row) for row in array] if array.ndim > 1 else _spelled(array.tolist())
 
 
-def _spelled(values: Any) -> Any:
+def _spelled(values: list[float] | float) -> Json:
     if isinstance(values, list):
         return [value if math.isfinite(value) else str(value) for value in values]
     return str(values)
 
 
-def _array(values: Any, dtype: Any = float) -> Any:
+def _array(values: Json, dtype: DTypeLike = float) -> Any:
     return None if values is None else np.array(values, dtype=dtype)
 
 
-def _write_law(law: Distribution) -> dict[str, Any]:
-    def write(value: Any) -> Any:
+def _write_law(law: Distribution) -> dict[str, Json]:
+    def write(value: Distribution | tuple[Distribution, ...] | np.ndarray | None) -> Json:
         if isinstance(value, tuple):
             return [_write_law(part) for part in value]
         return _write_law(value) if isinstance(value, Distribution) else _numbers(value)
@@ -63,18 +67,17 @@ def _write_law(law: Distribution) -> dict[str, Any]:
 
 
 def _read_law(record: dict[str, Any]) -> Distribution:
-    def read(name: str, value: Any) -> Any:
+    def read(name: str, value: Any) -> object:
         if name == "components":
             return [_read_law(part) for part in value]
         return _read_law(value) if isinstance(value, dict) else value
 
     fields = {name: read(name, value) for name, value in record.items() if name != "type"}
-    law: Distribution = (FAMILIES | _COMPOUNDS)[record["type"]](**fields)
-    return law
+    return (FAMILIES | _COMPOUNDS)[record["type"]](**fields)
 
 
-def _write_claims(claims: Claims) -> dict[str, Any]:
-    def column(values: np.ndarray) -> Any:
+def _write_claims(claims: Claims) -> dict[str, Json]:
+    def column(values: np.ndarray) -> Json:
         shared = np.array_equal(values, np.full(len(values), values[0]), equal_nan=True)
         return _numbers(values[0] if shared else values)
 
@@ -101,7 +104,7 @@ def _read_claims(record: dict[str, Any]) -> Claims:
     )
 
 
-def _write_fit(fit: Fit) -> dict[str, Any]:
+def _write_fit(fit: Fit) -> dict[str, Json]:
     return {name: getattr(fit, name) for name in _PLAIN_FIT_FIELDS} | {
         "distribution": _write_law(fit.distribution),
         "template": _write_law(fit._template),
@@ -131,7 +134,7 @@ def _read_fit(record: dict[str, Any], claims: Claims) -> Fit:
     )
 
 
-def _content(result: Any) -> tuple[str, dict[str, Any]]:
+def _content(result: object) -> tuple[str, dict[str, Json]]:
     if isinstance(result, Distribution):
         return "distribution", _write_law(result)
     if isinstance(result, Fit):
@@ -145,7 +148,7 @@ def _content(result: Any) -> tuple[str, dict[str, Any]]:
     raise InputError(f"Only a fit, a ranking or a distribution can be saved, not a {type(result).__name__}.")
 
 
-def _result(kind: str, content: dict[str, Any]) -> Any:
+def _result(kind: str, content: dict[str, Any]) -> Fit | Ranking | Distribution:
     if kind == "distribution":
         return _read_law(content)
     claims = _read_claims(content["claims"])
@@ -154,7 +157,7 @@ def _result(kind: str, content: dict[str, Any]) -> Any:
     return Ranking([_read_fit(own, claims) for own in content["fits"]], dict(content["failures"]), content["criterion"])
 
 
-def _digest(content: Any) -> str:
+def _digest(content: Json) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
@@ -194,7 +197,7 @@ def _document(path: Path, shown: str) -> dict[str, Any]:
     return document
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str]) -> Fit | Ranking | Distribution:
     """Read what `save` wrote, exactly as it was.
 
     >>> import pathlib, tempfile

@@ -1,7 +1,7 @@
 """`screen`: check the groups, test them, and say what the test could not see."""
 
+from collections.abc import Hashable, Iterable
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,9 @@ NO_GROUP = "(no group)"
 _MOST_CLAIMS = 20_000_000
 
 
-def screen(fit: Fit | Draws, groups: Any, *, level: float = 0.05, shuffles: int = 999, seed: int = 0) -> Screening:
+def screen(
+    fit: Fit | Draws, groups: Iterable[Hashable], *, level: float = 0.05, shuffles: int = 999, seed: int = 0
+) -> Screening:
     """Rank groups of claims by how far they crowd into one component of a fitted mixture.
 
     Args:
@@ -57,7 +59,7 @@ def screen(fit: Fit | Draws, groups: Any, *, level: float = 0.05, shuffles: int 
     return Screening(fit, shares, float(level), notes, names, group, found)
 
 
-def index_groups(claims: Claims, groups: Any) -> tuple[list[Any], np.ndarray]:
+def index_groups(claims: Claims, groups: Iterable[Hashable]) -> tuple[list[Hashable], np.ndarray]:
     """The distinct groups, and each row's place among them. Refuses claims that cannot be screened."""
     import pandas as pd
 
@@ -78,7 +80,7 @@ def index_groups(claims: Claims, groups: Any) -> tuple[list[Any], np.ndarray]:
     return distinct[order].tolist(), np.argsort(order)[group]
 
 
-def _notes(fit: Fit, names: list[Any], group: np.ndarray, terms: np.ndarray) -> list[str]:
+def _notes(fit: Fit, names: list[Hashable], group: np.ndarray, terms: np.ndarray) -> list[str]:
     claims, notes = fit.claims, []
     if NO_GROUP in names:
         rows = claims.describe_rows(group == names.index(NO_GROUP))

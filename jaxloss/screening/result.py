@@ -1,9 +1,11 @@
 """What a screening returns."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import Displayable, Table, counted, format_number, quoted
 from jaxloss.claims import as_cells, as_numbers
@@ -40,17 +42,17 @@ class Screening(Displayable):
     responsibilities: np.ndarray
     level: float
     notes: list[str]
-    _names: list[Any]
+    _names: list[Hashable]
     _group: np.ndarray
     _crowding: Crowding
 
     @property
-    def flagged(self) -> list[Any]:
+    def flagged(self) -> list[Hashable]:
         """The groups that are worth reviewing, in order of rank."""
         return [self._names[index] for index in self._order if self._crowding.pvalue[index] <= self.level]
 
     @property
-    def groups(self) -> list[Any]:
+    def groups(self) -> list[Hashable]:
         """The group of each row of `fit.claims`."""
         return [self._names[index] for index in self._group]
 
@@ -65,7 +67,7 @@ class Screening(Displayable):
         columns = {"claims": self._sizes, **self._crowding._asdict(), "flagged": self._crowding.pvalue <= self.level}
         return pd.DataFrame(columns, index=pd.Index(self._names, name="group")).iloc[self._order]
 
-    def alpha_cuts(self, alphas: Any = _ALPHAS) -> "pd.DataFrame":
+    def alpha_cuts(self, alphas: ArrayLike = _ALPHAS) -> "pd.DataFrame":
         """The share of each group's claims with a responsibility of alpha or more: a column per (component, group)."""
         import pandas as pd
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,25 +61,25 @@ class Curve(Displayable):
     warnings: list[str]
     _log_variance: Callable[[np.ndarray], np.ndarray]
 
-    def sf(self, x: ArrayLike) -> Any:
+    def sf(self, x: ArrayLike) -> np.ndarray:
         """P(X > x)."""
         return determined(*self.sf_bounds(x))
 
-    def cdf(self, x: ArrayLike) -> Any:
+    def cdf(self, x: ArrayLike) -> np.ndarray:
         """P(X <= x)."""
         return 1 - self.sf(x)
 
-    def sf_bounds(self, x: ArrayLike) -> tuple[Any, Any]:
+    def sf_bounds(self, x: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest value of `sf`."""
         beyond, unknown = self._beyond(), np.isnan(np.asarray(x, dtype=float))
         low, high = (np.where(unknown, np.nan, beyond[boundary])[()] for boundary in self._boundaries(x))
         return low, high
 
-    def ppf(self, p: ArrayLike) -> Any:
+    def ppf(self, p: ArrayLike) -> np.ndarray:
         """The smallest amount at which `cdf` reaches `p`."""
         return determined(*self.ppf_bounds(p))
 
-    def ppf_bounds(self, p: ArrayLike) -> tuple[Any, Any]:
+    def ppf_bounds(self, p: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The ends of the cell that holds the quantile."""
         p, held = np.asarray(check_probability(p), dtype=float), np.flatnonzero(self.mass > 0)
         position = np.searchsorted(np.cumsum(self.mass[held]), p * (1 - _ROUNDING))
@@ -87,7 +87,7 @@ class Curve(Displayable):
         low, high = (np.where(np.isnan(p), np.nan, end[cell])[()] for end in (self.lower, self.upper))
         return low, high
 
-    def band(self, x: ArrayLike, level: float = 0.95) -> tuple[Any, Any]:
+    def band(self, x: ArrayLike, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         """A pointwise confidence interval for `sf`, on the log-log scale. Inside a band it spans both ends' intervals.
 
         The variance is Greenwood's. For Turnbull's estimate it comes from the observed information, and is only a
@@ -102,7 +102,7 @@ class Curve(Displayable):
                 ends.append(np.where((sf > 0) & (sf < 1), sf ** np.exp(sign * margin / np.log(sf)), sf)[()])
         return ends[0], ends[1]
 
-    def layer(self, attachment: ArrayLike, limit: ArrayLike = math.inf, above: ArrayLike | None = None) -> Any:
+    def layer(self, attachment: ArrayLike, limit: ArrayLike = math.inf, above: ArrayLike | None = None) -> np.ndarray:
         """The non-parametric premium, E[min((X - attachment)+, limit) | X > above].
 
         `above` defaults to the smallest deductible, and a loss equal to that deductible counts.
@@ -113,13 +113,13 @@ class Curve(Displayable):
 
     def layer_bounds(
         self, attachment: ArrayLike, limit: ArrayLike = math.inf, above: ArrayLike | None = None
-    ) -> tuple[Any, Any]:
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest value of `layer`: both NaN if no loss exceeds `above`."""
         bounds = np.vectorize(self._layer_bounds, otypes=[float, float])
         low, high = bounds(attachment, limit, self.floor if above is None else above)
         return low[()], high[()]
 
-    def mean_excess(self, u: ArrayLike) -> Any:
+    def mean_excess(self, u: ArrayLike) -> np.ndarray:
         """E[X - u | X > u]. Its bounds are `layer_bounds(u, above=u)`."""
         return self.layer(u, above=u)
 
@@ -152,7 +152,7 @@ class Curve(Displayable):
         low = np.average(np.clip(np.maximum(self.lower[cells], above) - attachment, 0, limit), weights=self.mass[cells])
         return low, np.average(np.clip(self.upper[sure] - attachment, 0, limit), weights=self.mass[sure])
 
-    def _checked_above(self, above: Any) -> float:
+    def _checked_above(self, above: float | None) -> float:
         above = self.floor if above is None else check_amount("above", above)
         if above < self.floor:
             raise InputError(
@@ -171,7 +171,7 @@ class Curve(Displayable):
         return [Table(f"{self.method} estimate from {counted(self.n, 'claim')}", ["quantile", "loss"], rows, notes)]
 
 
-def determined(low: Any, high: Any) -> Any:
+def determined(low: ArrayLike, high: ArrayLike) -> np.ndarray:
     """The value on which two bounds agree, and NaN where they differ."""
     return np.where(np.isclose(high, low, rtol=_ROUNDING, atol=0), low, np.nan)[()]
 
@@ -183,7 +183,7 @@ def range_text(low: float, high: float) -> str:
     return f"{format_number(low)} or more" if high == np.inf else f"{format_number(low)} to {format_number(high)}"
 
 
-def check_amount(name: str, value: Any, infinite: bool = False) -> float:
+def check_amount(name: str, value: object, infinite: bool = False) -> float:
     """Return an amount of zero or more as a float, or say what it should have been."""
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
         value = value.item()

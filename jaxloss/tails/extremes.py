@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,7 +50,7 @@ class Tail(Displayable):
     _curve: Curve
     fit: Fit | None = None
 
-    def layer(self, attachment: ArrayLike, limit: ArrayLike = math.inf, above: float | None = None) -> Any:
+    def layer(self, attachment: ArrayLike, limit: ArrayLike = math.inf, above: float | None = None) -> np.ndarray:
         """E[min((X - attachment)+, limit) | X > above], where `above` defaults to the smallest deductible."""
         if np.any(np.asarray(attachment) < self.threshold):
             raise InputError(
@@ -169,7 +169,7 @@ def exponential_pareto(claims: Claims | ArrayLike, k: int) -> Splice:
     return Splice(Exponential(scale), tail.distribution, weight=weight)
 
 
-def _threshold_below(claims: Claims, k: Any) -> float:
+def _threshold_below(claims: Claims, k: int | None) -> float:
     """The largest recorded amount after the top `k` claims."""
     k, order = check_whole("k", k, 1), np.argsort(-claims.lower)
     position = np.searchsorted(np.cumsum(claims.weight[order]), k, "right")
