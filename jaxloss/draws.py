@@ -55,7 +55,7 @@ def evaluate_each(function: Callable[[Distribution], ArrayLike], laws: Distribut
     """function(law) for each law along the first axis: vmapped if it can be traced, otherwise one at a time."""
     try:
         with float64():
-            return in_blocks(jax.vmap(lambda law: jax.numpy.asarray(function(law))), laws, _BLOCK)
+            return np.asarray(in_blocks(jax.vmap(lambda law: jax.numpy.asarray(function(law))), laws, _BLOCK))
     except (TypeError, ValueError, AttributeError, NotImplementedError):
         # A real fault in the function shows itself again here, without the tracing around it.
         return np.array([function(take(laws, i)) for i in range(size_of(laws))], dtype=float)

@@ -20,9 +20,11 @@ from jaxloss.runtime import float64
 
 def as_fit(claims: Fit | Claims | ArrayLike, model: str | Distribution | type[Distribution] | None, seed: int) -> Fit:
     """The maximum-likelihood fit, which settles what the model leaves to a search."""
-    if isinstance(claims, Fit) != (model is None):
+    if isinstance(claims, Fit) and model is None:
+        return claims
+    if isinstance(claims, Fit) or model is None:
         raise InputError("Pass claims and a model, or a fit alone.")
-    return claims if isinstance(claims, Fit) else fit_sample(as_model(model), prepare(claims), seed=seed)
+    return fit_sample(as_model(model), prepare(claims), seed=seed)
 
 
 def shaped(prior: dist.Distribution, site: Site) -> dist.Distribution:

@@ -48,8 +48,8 @@ def beliefs(bound: BoundModel, k: int) -> dict[str, Belief]:
     names = smooth_names(type(part))
 
     def guess(shift: float = 0, log_factor: float = 0, tilt: ArrayLike = (0, 0)) -> np.ndarray:
-        values = part._guess(np.float64(sketch.mean + shift), spread * np.exp(log_factor), np.array(tilt, float))
-        return np.array([np.log(values[name]) if part._kinds[name].in_logs else values[name] for name in names])
+        values = part.guess(np.float64(sketch.mean + shift), spread * np.exp(log_factor), np.array(tilt, float))
+        return np.array([np.log(values[name]) if part.kinds[name].in_logs else values[name] for name in names])
 
     centre, step = guess(), 0.01
     by_centre, by_spread = (guess(step * centre_width) - centre) / step, (guess(log_factor=step) - centre) / step
@@ -57,13 +57,13 @@ def beliefs(bound: BoundModel, k: int) -> dict[str, Belief]:
     width = np.sqrt(by_centre**2 + 1.5**2 * (by_spread**2 + by_tilts[0] ** 2 + by_tilts[1] ** 2))
     found = {}
     for j, name in enumerate(names):
-        kind = part._kinds[name]
+        kind = part.kinds[name]
         found[name] = (
             Belief(0.25, 0.75) if kind is Kind.TAIL_INDEX else Belief(centre[j], max(width[j], 1.5 * kind.in_logs))
         )
-    narrowing = [j for j, name in enumerate(names) if part._kinds[name].in_logs and abs(by_spread[j]) > 0.45]
+    narrowing = [j for j, name in enumerate(names) if part.kinds[name].in_logs and abs(by_spread[j]) > 0.45]
     if in_mixture and narrowing:
-        j = max(narrowing, key=lambda j: (part._kinds[names[j]] is Kind.SHAPE, abs(by_spread[j])))
+        j = max(narrowing, key=lambda j: (part.kinds[names[j]] is Kind.SHAPE, abs(by_spread[j])))
         found[names[j]] = Belief(centre[j], abs(by_spread[j]), by_spread[j])
     return found
 
@@ -76,7 +76,7 @@ def site_beliefs(bound: BoundModel, site: Site) -> Belief:
 
 def kind_of(bound: BoundModel, site: Site) -> Kind:
     k, name = site.owners[0]
-    return bound.parts[k]._kinds[name]
+    return bound.parts[k].kinds[name]
 
 
 def _default(bound: BoundModel, site: Site) -> dist.Distribution:

@@ -31,7 +31,7 @@ def sites_of(bound: BoundModel, law: Distribution) -> tuple[Site, ...]:
     ]
     # Tagging each free parameter with its place in that list shows which key the law files it under.
     tagged = [
-        replace(part, **{name: float(owners.index((k, name))) if (k, name) in owners else -1.0 for name in part._kinds})
+        replace(part, **{name: float(owners.index((k, name))) if (k, name) in owners else -1.0 for name in part.kinds})
         for k, part in enumerate(bound.parts)
     ]
     tags, sites = bound.template._with_parts(tagged, None)._params(), []

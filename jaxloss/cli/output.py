@@ -27,9 +27,9 @@ def claims_table(claims: jl.Claims) -> Table:
 def ranking_document(
     claims: jl.Claims,
     ranking: jl.Ranking,
-    level: float,
-    boots: Sequence[jl.Bootstrap],
-    posts: Sequence[jl.Posterior],
+    level: float = 0.95,
+    boots: Sequence[jl.Bootstrap] = (),
+    posts: Sequence[jl.Posterior] = (),
     tests: Sequence[jl.GoodnessOfFit] = (),
 ) -> dict[str, object]:
     """The bootstraps, posteriors and tests are those of the leading fits, in order."""

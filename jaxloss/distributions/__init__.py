@@ -1,10 +1,12 @@
 """Every distribution and every formula, once. EM, the bootstrap and NumPyro all take theirs from here."""
 
-from jaxloss.distributions.amount import Amount as Amount
+from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.arguments import as_array as as_array
+from jaxloss.distributions.arguments import as_parameter as as_parameter
 from jaxloss.distributions.arguments import check_probability as check_probability
 from jaxloss.distributions.arguments import common_shape as common_shape
 from jaxloss.distributions.base import Distribution
+from jaxloss.distributions.base import Excess as Excess
 from jaxloss.distributions.base import replace as replace
 from jaxloss.distributions.burr import (
     GB2,
@@ -17,11 +19,8 @@ from jaxloss.distributions.burr import (
     Paralogistic,
 )
 from jaxloss.distributions.erlang import ErlangMixture
-from jaxloss.distributions.excess import Excess as Excess
 from jaxloss.distributions.family import FAMILIES as FAMILIES
-from jaxloss.distributions.family import Family as Family
-from jaxloss.distributions.family import Kind as Kind
-from jaxloss.distributions.family import as_parameter as as_parameter
+from jaxloss.distributions.family import Family, Kind, parameter
 from jaxloss.distributions.gamma import Gamma, GeneralizedGamma, InverseGamma
 from jaxloss.distributions.hidden_risk import gamma_mixed
 from jaxloss.distributions.mixture import Blend as Blend
@@ -37,10 +36,12 @@ from jaxloss.distributions.weibull import Exponential, InverseExponential, Inver
 __all__ = [
     "GB2",
     "GPD",
+    "Amount",
     "Burr",
     "Distribution",
     "ErlangMixture",
     "Exponential",
+    "Family",
     "Gamma",
     "GeneralizedGamma",
     "InverseBurr",
@@ -50,6 +51,7 @@ __all__ = [
     "InverseParalogistic",
     "InversePareto",
     "InverseWeibull",
+    "Kind",
     "LogLogistic",
     "LogNormal",
     "Lomax",
@@ -60,4 +62,5 @@ __all__ = [
     "Splice",
     "Weibull",
     "gamma_mixed",
+    "parameter",
 ]

@@ -1,26 +1,51 @@
 """Amounts paired with their logarithms, so that a solver takes each logarithm once."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
 import numpy as np
 
 from jaxloss.distributions.special.elementary import tiny
+from jaxloss.runtime import Array, Real
 
 
 class Amount(NamedTuple):
-    """An amount and its logarithm. The logarithm is always finite: it is a stand-in at zero, below and at infinity."""
+    """An amount and its logarithm. The logarithm is always finite: it is a stand-in at zero, below and at infinity.
 
-    x: Any
-    log: Any
+    >>> print(Amount.of(np.ones(())).log)
+    0.0
+    """
+
+    x: Array
+    log: Array
 
     @classmethod
-    def of(cls, x: Any) -> "Amount":
+    def of(cls, x: Array) -> "Amount":
         """Pair x with its logarithm, in NumPy if x is a NumPy array."""
-        xp: Any = np if isinstance(x, np.ndarray) else jnp
+        xp = np if isinstance(x, np.ndarray) else jnp
         floor = tiny(0.0) if xp is jnp else np.finfo(np.float64).tiny * 16
         return cls(x, xp.log(xp.where(x < floor, floor, xp.where(x == np.inf, 1.0, x))))
 
-    def unless(self, outside: Any, stand_in: Any = 1.0) -> "Amount":
+    def unless(self, outside: Real, stand_in: Real = 1.0) -> "Amount":
         """Swap in a harmless amount where a formula does not apply, so that derivatives stay finite."""
         return Amount(jnp.where(outside, stand_in, self.x), jnp.where(outside, jnp.log(stand_in), self.log))
+
+
+class Tailed(Protocol):
+    """What a quadrature or a search for a quantile asks of a law."""
+
+    @property
+    def _positive(self) -> bool: ...
+
+    @property
+    def _batch_shape(self) -> tuple[int, ...]: ...
+
+    def logpdf_formula(self, at: Amount) -> Array: ...
+
+    def typical(self) -> Real: ...
+
+    def _log_tails(self, at: Amount) -> tuple[Array, Array]: ...
+
+    def _support(self) -> tuple[Real, Real]: ...
+
+    def _far_tail(self) -> tuple[Real, Real | None]: ...

@@ -1,16 +1,17 @@
-"""Checks on what is passed to a distribution's methods. Traced values pass unchecked."""
+"""Checks on what is passed to a distribution and its methods. Traced values pass unchecked."""
 
 import math
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.errors import InputError
-from jaxloss.runtime import is_traced
+from jaxloss.runtime import Array, is_traced
 
 
-def as_array(value: Any) -> Any:
+def as_array(value: object) -> Array:
     """A float64 array, or a traced one."""
     if is_traced(value):
         return jnp.asarray(value)
@@ -29,7 +30,7 @@ def common_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:
         raise InputError(f"Arrays of shapes {listed} do not match. Give one value, or one for each amount.") from None
 
 
-def check_probability(p: Any) -> Any:
+def check_probability(p: ArrayLike) -> Array:
     """Return p as an array, having checked that it lies between 0 and 1."""
     p = as_array(p)
     if not is_traced(p) and (bad := p[~((p >= 0) & (p <= 1))]).size:
@@ -37,7 +38,7 @@ def check_probability(p: Any) -> Any:
     return p
 
 
-def check_amount(name: str, value: Any, least: float = -math.inf) -> Any:
+def check_amount(name: str, value: ArrayLike, least: float = -math.inf) -> Array:
     """Return the value as an array, having checked that it is an amount of at least `least`. It may be `inf`."""
     amount = as_array(value)
     if not is_traced(amount) and (bad := amount[~((amount >= least) & (amount > -math.inf))]).size:
@@ -48,3 +49,26 @@ def check_amount(name: str, value: Any, least: float = -math.inf) -> Any:
             f"{name} must be {wanted}, not {None if value is None else format(bad[0], 'g')}{count}.{remedy}"
         )
     return amount
+
+
+def as_parameter(value: ArrayLike | None) -> Any:
+    """A float, a read-only float64 array, a traced value, or None for unset."""
+    if value is None:
+        return None
+    if is_traced(value):
+        return jnp.asarray(value, dtype=jnp.result_type(jnp.asarray(value), float))
+    try:
+        array = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"A parameter must be a number or an array of numbers, not {value!r:.60}.") from None
+    array.flags.writeable = False
+    return array if array.ndim else float(array)
+
+
+def show(value: object) -> str:
+    """A parameter as it would be typed."""
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    if isinstance(value, np.ndarray) and value.ndim == 1 and value.size <= 30:
+        return f"[{', '.join(show(float(item)) for item in value)}]"
+    return str(value)

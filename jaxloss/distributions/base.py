@@ -4,26 +4,22 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from numpy.typing import ArrayLike
 
 from jaxloss.distributions.amount import Amount
-from jaxloss.distributions.arguments import as_array, check_probability, common_shape
-from jaxloss.distributions.compiling import quickly_compiled
-from jaxloss.distributions.layers import layer_by_quadrature, shortfall_by_quadrature
+from jaxloss.distributions.arguments import as_array, as_parameter, check_probability, common_shape, show
+from jaxloss.distributions.layers import certain_part, moment_by_quadrature
 from jaxloss.distributions.pricing import Pricing
 from jaxloss.distributions.quadrature import log_reach
-from jaxloss.distributions.quantiles import search_quantile
-from jaxloss.distributions.special.elementary import log1mexp, logaddexp, safe_log, tiny
+from jaxloss.distributions.special.elementary import LOG_HALF, complete_tails, safe_log, tiny
 from jaxloss.errors import InputError
-from jaxloss.runtime import evaluate, is_traced, namespace, under_transformation
-
-# Below this relative probability an interval is so narrow that its midpoint density beats a difference of tails.
-_NARROW = 1e-6
+from jaxloss.runtime import Array, Real, evaluate, is_traced, namespace
 
 
 class Distribution(Pricing):
@@ -37,58 +33,54 @@ class Distribution(Pricing):
     0.3679
     """
 
-    if not TYPE_CHECKING:
-
-        def __getattribute__(self, name: str) -> Any:
-            # Equinox makes a pytree of each bound method. Private ones need none, and it is a tenth of a small fit.
-            return object.__getattribute__(self, name) if name[:1] == "_" else super().__getattribute__(name)
-
     def __hash__(self) -> int:
         return hash((type(self), *(tuple(np.ravel(leaf).tolist()) for leaf in jax.tree.leaves(self))))
 
-    def logpdf(self, x: Any) -> Any:
+    def logpdf(self, x: ArrayLike) -> np.ndarray:
         """The log of the density at x."""
         return self._run(_logpdf, x)
 
-    def pdf(self, x: Any) -> Any:
+    def pdf(self, x: ArrayLike) -> np.ndarray:
         """The density at x."""
         return _exp(self.logpdf(x))
 
-    def logcdf(self, x: Any) -> Any:
+    def logcdf(self, x: ArrayLike) -> np.ndarray:
         """log P(X <= x), accurate where the probability underflows."""
         return self._run(_log_tails, x)[0]
 
-    def cdf(self, x: Any) -> Any:
+    def cdf(self, x: ArrayLike) -> np.ndarray:
         """P(X <= x)."""
         return _exp(self.logcdf(x))
 
-    def logsf(self, x: Any) -> Any:
+    def logsf(self, x: ArrayLike) -> np.ndarray:
         """log P(X > x), accurate where the probability underflows."""
         return self._run(_log_tails, x)[1]
 
-    def sf(self, x: Any) -> Any:
+    def sf(self, x: ArrayLike) -> np.ndarray:
         """P(X > x)."""
         return _exp(self.logsf(x))
 
-    def ppf(self, p: Any) -> Any:
+    def ppf(self, p: ArrayLike) -> np.ndarray:
         """The amount with probability p at or below it."""
         return self._run(_ppf, check_probability(p))
 
-    def isf(self, q: Any) -> Any:
+    def isf(self, q: ArrayLike) -> np.ndarray:
         """The amount with probability q above it: `ppf(1 - q)` without the rounding."""
         return self._run(_isf, check_probability(q))
 
-    def mean(self) -> Any:
+    def mean(self) -> np.ndarray:
         """E[X], which may be `inf`."""
         return self.moment(1)
 
-    def moment(self, k: float) -> Any:
+    def moment(self, k: float) -> np.ndarray:
         """E[X ** k], or `inf` where it does not exist."""
         if is_traced(k) or (order := as_array(k)).ndim or not np.isfinite(order):
             raise InputError(f"The order of a moment must be one finite number, not {k!r:.60}.")
         return self._run(_moment_program(float(order)))
 
-    def sample(self, n: int, seed: Any = 0, lower: Any = -math.inf, upper: Any = math.inf) -> Any:
+    def sample(
+        self, n: int, seed: int | jax.Array = 0, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf
+    ) -> np.ndarray:
         """Draw n losses, each conditional on lying between `lower` and `upper`. `seed` is an integer or a JAX key.
 
         With array parameters the draws run along a new first axis.
@@ -115,54 +107,8 @@ class Distribution(Pricing):
             raise InputError("This distribution has no probability between lower and upper. Widen the range.")
         return draws
 
-    # What a distribution supplies. Amounts are strictly inside (0, inf), or any finite amount if not `_positive`.
-
-    def _logpdf(self, at: Amount) -> Array:
-        raise NotImplementedError
-
-    def _inner_log_tails(self, at: Amount) -> tuple[Array, Array]:
-        raise NotImplementedError
-
-    def _moment(self, k: float) -> Array:
-        raise NotImplementedError
-
-    def _typical(self) -> Array:
-        """An amount somewhere in the body."""
-        raise NotImplementedError
-
-    def _support(self) -> tuple[Any, Any]:
-        return (0.0 if self._positive else -math.inf), math.inf
-
-    def _inner_quantile(self, log_p: Array, log_q: Array) -> Array:
-        return search_quantile(self, log_p - log_q)
-
-    def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
-        """logsf(above), and E[min((X - start)+, width) | X > above], for above <= start."""
-        return layer_by_quadrature(self, start, width, above)
-
-    def _shortfall(self, level: Array) -> Array:
-        """E[(level - X)+], for a level of zero or less."""
-        return jnp.zeros_like(level) if self._positive else shortfall_by_quadrature(self, level)
-
-    def _far_tail(self) -> tuple[Any, Any]:
-        """A log amount past which survival is a power law, and its index: `inf` if negligible, None to measure it."""
-        return 0.4 * log_reach(), None
-
-    def _excess(self, retention: Any) -> "Distribution":
-        from jaxloss.distributions.excess import Excess  # a subclass, so it cannot be imported first
-
+    def _excess(self, retention: Real) -> "Distribution":
         return Excess(self, retention)
-
-    def _unset(self) -> list[str]:
-        raise NotImplementedError
-
-    @property
-    def _positive(self) -> bool:
-        return True
-
-    @property
-    def _batch_shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*(np.shape(leaf) for leaf in jax.tree.leaves(self)))
 
     # How fitting takes a model apart and puts it together. None of these checks its values, which may be batches.
 
@@ -177,104 +123,90 @@ class Distribution(Pricing):
         """The component families, and the logs of the factors on their densities (None if unset)."""
         raise NotImplementedError
 
-    def _with_parts(self, parts: Sequence[Any], log_weight: Any) -> "Distribution":
+    def _with_parts(self, parts: Sequence[Any], log_weight: Array | None) -> "Distribution":
         """The inverse of `_parts`. The factors need not be normalised."""
         raise NotImplementedError
 
     def _checked(self) -> "Distribution":
         """The same law through its constructor, which checks its values."""
 
-        def check(value: Any) -> Any:
+        def check(value: object) -> object:
             if isinstance(value, tuple):
                 return tuple(map(check, value))
             return value._checked() if isinstance(value, Distribution) else value
 
         return type(self)(**{field.name: check(getattr(self, field.name)) for field in dataclasses.fields(self)})
 
-    # What follows from those, for any amount.
 
-    def _log_density(self, at: Amount) -> Array:
-        outside = jnp.isinf(at.x) | (self._positive & (at.x < 0))
-        return jnp.where(outside, -jnp.inf, self._logpdf(at.unless(outside)))
+class Excess(Distribution):
+    """X - retention, given X > retention. Made by `Distribution.excess`."""
 
-    def _log_tails(self, at: Amount) -> tuple[Array, Array]:
-        """(logcdf, logsf)."""
-        below, above = at.x <= (0 if self._positive else -jnp.inf), at.x == jnp.inf
-        logcdf, logsf = self._inner_log_tails(at.unless(below | above))
-        return (
-            jnp.where(below, -jnp.inf, jnp.where(above, 0, logcdf)),
-            jnp.where(below, 0, jnp.where(above, -jnp.inf, logsf)),
-        )
+    law: Distribution
+    retention: Real = eqx.field(converter=as_parameter)
 
-    def _log_interval(self, lower: Amount, upper: Amount | None) -> Array:
-        """log P(lower < X <= upper), as a difference in the smaller tail. No upper end means infinity."""
-        if upper is None:
-            return self._log_tails(lower)[1]
-        shape = jnp.broadcast_shapes(self._batch_shape, jnp.shape(lower.x), jnp.shape(upper.x))
-        ends = jax.tree.map(
-            lambda a, b: jnp.stack([jnp.broadcast_to(a, shape), jnp.broadcast_to(b, shape)]), lower, upper
-        )
-        logcdf, logsf = self._log_tails(ends)
-        from_below = logcdf[1] < logsf[0]
-        whole, part = jnp.where(from_below, logcdf[1], logsf[0]), jnp.where(from_below, logcdf[0], logsf[1])
-        empty = (whole == -jnp.inf) | (upper.x <= lower.x)
-        gap = jnp.where(empty, -1, part - jnp.where(empty, 0, whole))
-        width = jnp.subtract(upper.x, lower.x)
-        narrow = (gap > -_NARROW) & (width < 100 * _NARROW * jnp.abs(lower.x))
-        middle = Amount.of(jnp.where(narrow, lower.x + width / 2, 1))
-        by_density = self._logpdf(middle) + jnp.log(jnp.where(narrow, width, 1))
-        return jnp.where(empty, -jnp.inf, jnp.where(narrow, by_density, whole + log1mexp(jnp.where(narrow, -1, gap))))
+    def __repr__(self) -> str:
+        return f"{self.law!r}.excess({show(self.retention)})"
 
-    def _quantile(self, log_p: Array, log_q: Array) -> Array:
-        """The amount with log-probability log_p below it and log_q above."""
-        low, high = self._support()
-        first, last = log_p == -jnp.inf, log_q == -jnp.inf
-        inner = self._inner_quantile(jnp.where(first | last, -1, log_p), jnp.where(first | last, -1, log_q))
-        return jnp.where(first, low, jnp.where(last, high, inner))
+    def _ground_up(self, at: Amount) -> Amount:
+        loss = Amount.of(self.retention + at.x)
+        return Amount(loss.x, jnp.where(at.log > log_reach(), at.log, loss.log))
 
-    def _draw(self, position: Array, choice: Array, lower: Amount | None, upper: Amount | None) -> Array:
-        """Turn uniforms into losses between lower and upper, if there are ends. Only a mixture uses `choice`."""
-        if lower is None:
-            return self._quantile(jnp.log(position), jnp.log1p(-position))
-        log_inside = self._log_interval(lower, upper)
-        log_p = logaddexp(self._log_tails(lower)[0], jnp.log(position) + log_inside)
-        log_q = jnp.log1p(-position) + log_inside
-        if upper is not None:
-            log_q = logaddexp(self._log_tails(upper)[1], log_q)
-        draws = jnp.clip(self._quantile(log_p, log_q), lower.x, None if upper is None else upper.x)
-        return jnp.where(log_inside == -jnp.inf, jnp.nan, draws)
+    def _log_mass(self) -> Array:
+        return self.law._log_tails(Amount.of(jnp.asarray(self.retention)))[1]
 
-    def _require_set(self) -> None:
-        if unset := self._unset():
-            raise InputError(f"{self!r} is a model: {', '.join(unset)} not set. Give every parameter, or fit it first.")
+    def logpdf_formula(self, at: Amount) -> Array:
+        return self.law._log_density(self._ground_up(at)) - self._log_mass()
 
-    def _run(self, program: Callable[..., Any], *arguments: Any, costly: bool = False) -> Any:
-        """Call a jitted, elementwise program on this law. A costly one is padded less."""
-        self._require_set()
-        arrays = [as_array(argument) for argument in arguments]
-        shape = common_shape(self._batch_shape, *(array.shape for array in arrays))
-        if costly:
-            arrays = [namespace(array).broadcast_to(array, shape) for array in arrays]
-        if under_transformation(self, arrays):
-            return evaluate(program, self, *arrays)
-        program = quickly_compiled(program)
-        if not arrays or self._batch_shape:
-            return evaluate(program, self, *arrays)
-        arrays = list(np.broadcast_arrays(*arrays))
-        shape, size = arrays[0].shape, arrays[0].size
-        # A few fixed lengths keep both the number of compiled programs and the working memory small.
-        length = 8 if size <= 8 else 256 if size <= 2048 else 8192
-        if costly:
-            length = 1 if size <= 1024 else 64
-        padded = [np.resize(array, (max(1, -(-size // length)), length)) for array in arrays]
-        pieces = [evaluate(program, self, *rows) for rows in zip(*padded, strict=True)]
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[:size].reshape(shape)[()], *pieces)
+    def log_tails_formula(self, at: Amount) -> tuple[Array, Array]:
+        log_mass, start = self._log_mass(), jnp.asarray(self.retention)
+        logsf = self.law._log_tails(self._ground_up(at))[1] - log_mass
+        # A tiny excess is rounded when the retention is added, so the probability is scaled back to its true width.
+        least = jax.lax.stop_gradient(jnp.abs(start)) * 64 * jnp.finfo(logsf.dtype).eps
+        end = jax.lax.optimization_barrier(start + jnp.maximum(at.x, least))
+        log_inside = self.law._log_interval(Amount.of(start), Amount.of(end))
+        logcdf = log_inside - log_mass + jnp.log(at.x / (end - start))
+        lower = logsf > LOG_HALF
+        return complete_tails(jnp.where(lower, logcdf, logsf), lower)
+
+    def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
+        floor = jnp.where(above < 0, 0, above)
+        certain, start, width = certain_part(start, width, floor)
+        log_above, rest = self.law._layer(self.retention + start, width, self.retention + floor)
+        return log_above - self._log_mass(), certain + rest
+
+    def _excess(self, retention: Real) -> Distribution:
+        return Excess(self.law, self.retention + retention)
+
+    def moment_formula(self, k: float) -> Array:
+        if k == 1:
+            return self._layer(*(jnp.asarray(value, dtype=float) for value in (0, jnp.inf, 0)))[1]
+        return moment_by_quadrature(self, k)
+
+    def _far_tail(self) -> tuple[Real, Real | None]:
+        return self.law._far_tail()
+
+    def typical(self) -> Real:
+        return jnp.abs(self.law.typical()) + jnp.abs(self.retention) + 1e-20
+
+    def _support(self) -> tuple[Real, Real]:
+        low, high = self.law._support()
+        return jnp.where(low > self.retention, low - self.retention, 0), high - self.retention
+
+    def _parts(self) -> tuple[list[Any], Any]:
+        raise InputError("An excess distribution cannot be fitted. Fit the ground-up law, then call excess on it.")
+
+    def _unset(self) -> list[str]:
+        return self.law._unset()
+
+    @property
+    def _batch_shape(self) -> tuple[int, ...]:
+        return common_shape(self.law._batch_shape, jnp.shape(self.retention))
 
 
 Law = TypeVar("Law", bound=Distribution)
 
 
-def replace(law: Law, **fields: Any) -> Law:
+def replace(law: Law, **fields: object) -> Law:
     """A copy with some fields changed, unchecked."""
     copy = object.__new__(type(law))
     for field in dataclasses.fields(law):
@@ -282,8 +214,8 @@ def replace(law: Law, **fields: Any) -> Law:
     return copy
 
 
-def _exp(value: Any) -> Any:
-    return jnp.exp(value) if is_traced(value) else np.exp(value)
+def _exp(value: np.ndarray) -> np.ndarray:
+    return namespace(value).exp(value)
 
 
 @jax.jit
@@ -315,4 +247,4 @@ def _draw(law: Distribution, position: Array, choice: Array, lower: Array, upper
 
 @functools.lru_cache(maxsize=64)
 def _moment_program(k: float) -> Callable[[Distribution], Array]:
-    return jax.jit(lambda law: law._moment(k))
+    return jax.jit(lambda law: law.moment_formula(k))

@@ -1,10 +1,7 @@
 """Powers of a ratio of gamma variables: the GB2, and the Burr's relatives, whose tails have closed forms."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxloss.distributions.base import Distribution
 from jaxloss.distributions.family import Kind, parameter
@@ -14,9 +11,12 @@ from jaxloss.distributions.power import PowerFamily
 from jaxloss.distributions.special.beta import log_beta_tails, log_logit_density
 from jaxloss.distributions.special.elementary import capped_exp, log1mexp_exp, log_hazard, log_softplus, softplus
 from jaxloss.distributions.special.gamma import log_gamma_ratio
+from jaxloss.runtime import Array, Real
 
 
-def _match_moments(left: Any, right: Any, centre: Any, spread: Any, sign: int, power: Any = None) -> tuple[Any, Any]:
+def _match_moments(
+    left: Real, right: Real, centre: Real, spread: Real, sign: int, power: Real | None = None
+) -> tuple[Real, Real]:
     """The power (unless given) and scale that give log amounts this centre and spread."""
     (mean_left, variance_left), (mean_right, variance_right) = log_gamma_moments(left), log_gamma_moments(right)
     power = np.sqrt(variance_left + variance_right) / spread if power is None else power
@@ -24,7 +24,7 @@ def _match_moments(left: Any, right: Any, centre: Any, spread: Any, sign: int, p
 
 
 class _GammaRatioPower(PowerFamily):
-    def _z_log_moment(self, order: Any) -> Array:
+    def _z_log_moment(self, order: Real) -> Array:
         left, right = self._z_indices()
         return log_gamma_ratio(left, order) + log_gamma_ratio(right, -order)
 
@@ -33,7 +33,7 @@ class _LomaxPower(_GammaRatioPower):
     """W has survival function (1 + w) ** -alpha."""
 
     @property
-    def _alpha(self) -> Any:
+    def _alpha(self) -> Real:
         return 1.0
 
     def _z_logpdf(self, z: Array) -> Array:
@@ -42,66 +42,66 @@ class _LomaxPower(_GammaRatioPower):
     def _z_log_tails(self, z: Array) -> tuple[Array, Array]:
         return log1mexp_exp(jnp.log(self._alpha) + log_softplus(z)), -self._alpha * softplus(z)
 
-    def _z_indices(self) -> tuple[Any, Any]:
+    def _z_indices(self) -> tuple[Real, Real]:
         return 1.0, self._alpha
 
-    def _inner_quantile(self, log_p: Array, log_q: Array) -> Array:
+    def quantile_formula(self, log_p: Array, log_q: Array) -> Array:
         # z = log(expm1(h)) = h + log(1 - exp(-h)), with h the cumulative hazard over alpha.
         log_h = log_hazard(*self._in_order(log_p, log_q)) - jnp.log(self._alpha)
         return self._from_z(capped_exp(log_h) + log1mexp_exp(log_h))
 
 
 class _TwoShapes(_LomaxPower):
-    shape1: Any = parameter()
-    shape2: Any = parameter()
-    scale: Any = parameter()
+    shape1: Real = parameter()
+    shape2: Real = parameter()
+    scale: Real = parameter()
 
-    _kinds = {"shape1": Kind.SHAPE, "shape2": Kind.SHAPE, "scale": Kind.SCALE}
+    kinds = {"shape1": Kind.SHAPE, "shape2": Kind.SHAPE, "scale": Kind.SCALE}
 
     @property
-    def _alpha(self) -> Any:
+    def _alpha(self) -> Real:
         return self.shape1
 
     @property
-    def _power(self) -> Any:
+    def _power(self) -> Real:
         return self.shape2
 
     @classmethod
-    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+    def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
         alpha = np.exp(tilt[0])
         power, scale = _match_moments(1.0, alpha, centre, spread, -1 if cls._inverse else 1)
         return {"shape1": alpha, "shape2": power, "scale": scale}
 
 
 class _OneShape(_LomaxPower):
-    shape: Any = parameter()
-    scale: Any = parameter()
+    shape: Real = parameter()
+    scale: Real = parameter()
 
-    _kinds = {"shape": Kind.SHAPE, "scale": Kind.SCALE}
+    kinds = {"shape": Kind.SHAPE, "scale": Kind.SCALE}
 
 
 class _ShapeAsIndex(_OneShape):
     @property
-    def _alpha(self) -> Any:
+    def _alpha(self) -> Real:
         return self.shape
 
     @classmethod
-    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+    def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
         alpha = np.exp(tilt[0]) * 2 / np.maximum(spread, 0.7)
         return {"shape": alpha, "scale": _match_moments(1.0, alpha, centre, spread, -1 if cls._inverse else 1, 1.0)[1]}
 
 
 class _ShapeAsBoth(_OneShape):
     @property
-    def _alpha(self) -> Any:
+    def _alpha(self) -> Real:
         return self.shape
 
     @property
-    def _power(self) -> Any:
+    def _power(self) -> Real:
         return self.shape
 
     @classmethod
-    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+    def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
         shape = np.maximum(1.4 / spread, np.sqrt(1.8 / spread))
         _, scale = _match_moments(1.0, shape, centre, spread, -1 if cls._inverse else 1, shape)
         return {"shape": shape, "scale": scale}
@@ -115,7 +115,7 @@ class Burr(_TwoShapes):
     """
 
     name = "burr"
-    _limits = {("shape2", 1): "pareto", ("shape1", 1): "weibull", ("scale", -1): "pareto", ("scale", 1): "weibull"}
+    limits = {("shape2", 1): "pareto", ("shape1", 1): "weibull", ("scale", -1): "pareto", ("scale", 1): "weibull"}
 
 
 class InverseBurr(_TwoShapes):
@@ -127,7 +127,7 @@ class InverseBurr(_TwoShapes):
 
     name = "inverse_burr"
     _inverse = True
-    _limits = {
+    limits = {
         ("shape2", 1): "power law with a ceiling",
         ("shape1", 1): "inverse_weibull",
         ("scale", -1): "pareto",
@@ -144,14 +144,14 @@ class Lomax(_ShapeAsIndex):
 
     name = "lomax"
     _special_case_of = ("burr", {"shape1": "shape", "scale": "scale"})
-    _limits = {("shape", 1): "exponential", ("scale", -1): "pareto"}
+    limits = {("shape", 1): "exponential", ("scale", -1): "pareto"}
     _allows_zero = True
 
     def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
         gap = (self.shape - 1) / self.shape
         return gpd_layer(1 / self.shape, gap, self.scale / self.shape, 0.0, start, width, above)
 
-    def _excess(self, retention: Any) -> Distribution:
+    def _excess(self, retention: Real) -> Distribution:
         return Lomax._of(shape=self.shape, scale=self.scale + retention)
 
 
@@ -165,7 +165,7 @@ class InversePareto(_ShapeAsIndex):
     name = "inverse_pareto"
     _special_case_of = ("inverse_burr", {"shape1": "shape", "scale": "scale"})
     _inverse = True
-    _limits = {
+    limits = {
         ("shape", 1): "inverse_exponential",
         ("scale", -1): "pareto with shape 1",
         ("shape", -1): "log-logarithmic (survival proportional to log(1 + scale / x))",
@@ -181,15 +181,15 @@ class LogLogistic(_OneShape):
 
     name = "loglogistic"
     _special_case_of = ("burr", {"shape2": "shape", "scale": "scale"})
-    _limits = {("scale", -1): "pareto"}
+    limits = {("scale", -1): "pareto"}
 
     @property
-    def _power(self) -> Any:
+    def _power(self) -> Real:
         return self.shape
 
     @classmethod
-    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
-        return dict(zip(cls._kinds, _match_moments(1.0, 1.0, centre, spread, 1), strict=True))
+    def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
+        return dict(zip(cls.kinds, _match_moments(1.0, 1.0, centre, spread, 1), strict=True))
 
 
 class Paralogistic(_ShapeAsBoth):
@@ -201,7 +201,7 @@ class Paralogistic(_ShapeAsBoth):
 
     name = "paralogistic"
     _special_case_of = ("burr", {"shape1": "shape", "shape2": "shape", "scale": "scale"})
-    _limits = {("scale", -1): "pareto"}
+    limits = {("scale", -1): "pareto"}
 
 
 class InverseParalogistic(_ShapeAsBoth):
@@ -214,7 +214,7 @@ class InverseParalogistic(_ShapeAsBoth):
     name = "inverse_paralogistic"
     _special_case_of = ("inverse_burr", {"shape1": "shape", "shape2": "shape", "scale": "scale"})
     _inverse = True
-    _limits = {("scale", -1): "pareto"}
+    limits = {("scale", -1): "pareto"}
 
 
 class GB2(_GammaRatioPower):
@@ -226,14 +226,14 @@ class GB2(_GammaRatioPower):
     0.25
     """
 
-    shape1: Any = parameter()
-    shape2: Any = parameter()
-    shape3: Any = parameter()
-    scale: Any = parameter()
+    shape1: Real = parameter()
+    shape2: Real = parameter()
+    shape3: Real = parameter()
+    scale: Real = parameter()
 
     name = "gb2"
-    _kinds = {"shape1": Kind.SHAPE, "shape2": Kind.SHAPE, "shape3": Kind.SHAPE, "scale": Kind.SCALE}
-    _limits = {
+    kinds = {"shape1": Kind.SHAPE, "shape2": Kind.SHAPE, "shape3": Kind.SHAPE, "scale": Kind.SCALE}
+    limits = {
         ("shape2", 1): "double pareto (two power laws that meet at the scale)",
         ("shape1", 1): "generalized_gamma",
         ("shape3", 1): "inverse generalized gamma",
@@ -242,7 +242,7 @@ class GB2(_GammaRatioPower):
     }
 
     @property
-    def _power(self) -> Any:
+    def _power(self) -> Real:
         return self.shape2
 
     def _z_logpdf(self, z: Array) -> Array:
@@ -251,14 +251,14 @@ class GB2(_GammaRatioPower):
     def _z_log_tails(self, z: Array) -> tuple[Array, Array]:
         return log_beta_tails(self.shape3, self.shape1, z)
 
-    def _z_indices(self) -> tuple[Any, Any]:
+    def _z_indices(self) -> tuple[Real, Real]:
         return self.shape3, self.shape1
 
-    def _typical(self) -> Array:
+    def typical(self) -> Real:
         return self._from_z(jnp.log(self.shape3 / self.shape1))
 
     @classmethod
-    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+    def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
         right, left = np.exp(tilt[0]), np.exp(tilt[1])
         power, scale = _match_moments(left, right, centre, spread, 1)
         return {"shape1": right, "shape2": power, "shape3": left, "scale": scale}

@@ -7,29 +7,30 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from jaxloss.distributions.amount import Amount
-from jaxloss.distributions.base import Distribution, common_shape, replace
-from jaxloss.distributions.family import Kind, as_parameter, show
+from jaxloss.distributions.arguments import as_parameter, common_shape, show
+from jaxloss.distributions.base import Distribution, replace
+from jaxloss.distributions.family import Kind
 from jaxloss.distributions.gamma import PlainGamma
 from jaxloss.distributions.mixture import Blend, across, as_weights, log_weights, normalised, select, stack_last
 from jaxloss.distributions.special.gamma import log_erlang_tails, log_gamma
 from jaxloss.errors import InputError
-from jaxloss.runtime import is_traced, namespace
+from jaxloss.runtime import Array, Real, is_traced, namespace
 
 
 class Erlang(PlainGamma):
     """One component: a gamma whose shape is a whole number, searched rather than differentiated."""
 
     name = "erlang"
-    _kinds = {"shape": Kind.ORDER, "scale": Kind.SCALE}
-    _limits = {("scale", 1): "power law"}
+    kinds = {"shape": Kind.ORDER, "scale": Kind.SCALE}
+    limits = {("scale", 1): "power law"}
     _listed = False
     _shares_scale = True
 
-    def _logpdf(self, at: Amount) -> Array:
+    def logpdf_formula(self, at: Amount) -> Array:
         # The plain form needs no exponential for each claim, and loses under 1e-8 even at a shape of a million.
         log_scale = jnp.log(self.scale)
         return (self.shape - 1) * (at.log - log_scale) - at.x * (1 / self.scale) - (log_scale + log_gamma(self.shape))
@@ -48,12 +49,18 @@ class ErlangMixture(Blend):
     6100
     """
 
-    shape: Any
-    scale: Any
-    weight: Any
+    shape: Array
+    scale: Real
+    weight: Array
     count: int | None = eqx.field(static=True)
 
-    def __init__(self, shape: Any = None, scale: Any = None, weight: Any = None, count: int | None = None) -> None:
+    def __init__(
+        self,
+        shape: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
+        count: int | None = None,
+    ) -> None:
         self.shape, self.scale = as_parameter(shape), as_parameter(scale)
         if self.shape is not None:
             self.shape = self.shape if np.ndim(self.shape) else as_parameter([self.shape])
@@ -92,10 +99,10 @@ class ErlangMixture(Blend):
     def _pick(self, index: Array, formula: Callable[..., Array], *arguments: Any) -> Array:
         return formula(select(self._stacked(), index), *arguments)
 
-    def _far_tail(self) -> tuple[Any, Any]:
+    def _far_tail(self) -> tuple[Real, Real | None]:
         return self._stacked()._far_tail()[0], math.inf
 
-    def _excess(self, retention: Any) -> Distribution:
+    def _excess(self, retention: Real) -> Distribution:
         if is_traced(self.shape):
             # The number of components would depend on values that are not known yet.
             return super()._excess(retention)
@@ -123,7 +130,7 @@ class ErlangMixture(Blend):
         shapes = [None if self.shape is None else self.shape[..., k][()] for k in range(self.count or 1)]
         return [Erlang._of(shape=shape, scale=self.scale) for shape in shapes], log_weights(self.weight)
 
-    def _with_parts(self, parts: Sequence[Any], log_weight: Any) -> "ErlangMixture":
+    def _with_parts(self, parts: Sequence[Any], log_weight: Array | None) -> "ErlangMixture":
         shape = None if parts[0].shape is None else stack_last(*(part.shape for part in parts))
         weight = None if log_weight is None else normalised(log_weight)
         return replace(self, shape=shape, scale=parts[0].scale, weight=weight, count=len(parts))

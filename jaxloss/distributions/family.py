@@ -8,18 +8,33 @@ from typing import Any, ClassVar, Self
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxloss.distributions.amount import Amount
-from jaxloss.distributions.base import Distribution, common_shape, replace
+from jaxloss.distributions.arguments import as_parameter, common_shape, show
+from jaxloss.distributions.base import Distribution, replace
 from jaxloss.errors import InputError
-from jaxloss.runtime import is_traced
+from jaxloss.runtime import Array, Real, is_traced
 
 FAMILIES: dict[str, type["Family"]] = {}
+# The manual of 0.1.0 wrote a family with these.
+_RELEASED_NAMES = {
+    "_kinds": "kinds",
+    "_limits": "limits",
+    "_guess": "guess",
+    "_logpdf": "logpdf_formula",
+    "_inner_log_tails": "log_tails_formula",
+    "_inner_quantile": "quantile_formula",
+    "_moment": "moment_formula",
+    "_typical": "typical",
+}
 
 
 class Kind(enum.Enum):
-    """What a parameter measures, which settles its range, its coordinate and how it follows the currency unit."""
+    """What a parameter measures, which settles its range, its coordinate and how it follows the currency unit.
+
+    >>> Kind.SCALE.value
+    'a positive amount'
+    """
 
     SHAPE = "a positive number"
     SCALE = "a positive amount"
@@ -41,12 +56,21 @@ class Kind(enum.Enum):
 
 
 class Family(Distribution):
-    """A family with named parameters. Giving a subclass a `name` makes it available everywhere."""
+    """A family with named parameters. A subclass with a `name` works in fits, mixtures, prices and posteriors.
+
+    It declares each `parameter()` and its `Kind` in `kinds`, and writes `logpdf_formula`, `log_tails_formula` and
+    `guess`. It may add `limits`, `typical`, `quantile_formula` and `moment_formula`. Formulas take an `Amount` that is
+    positive and finite, and use `jax.numpy`.
+
+    >>> import jaxloss as jl
+    >>> list(jl.Gamma.kinds), issubclass(jl.Gamma, Family)
+    (['shape', 'scale'], True)
+    """
 
     name: ClassVar[str]
-    _kinds: ClassVar[Mapping[str, Kind]]
+    kinds: ClassVar[Mapping[str, Kind]]
     # The family approached as a parameter runs up (+1) or down (-1). The first that applies is reported.
-    _limits: ClassVar[Mapping[tuple[str, int], str]] = {}
+    limits: ClassVar[Mapping[tuple[str, int], str]] = {}
     # Whether the density at zero is finite and positive for every value of the parameters.
     _allows_zero: ClassVar[bool] = False
     # Whether `_maximise_expected` exists.
@@ -58,13 +82,16 @@ class Family(Distribution):
     # Whether all components of this family in a mixture have one scale.
     _shares_scale: ClassVar[bool] = False
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
+    def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
+        for released, name in _RELEASED_NAMES.items():
+            if released in cls.__dict__:
+                setattr(cls, name, cls.__dict__[released])
         if "name" in cls.__dict__ and cls._listed:
             FAMILIES[cls.name] = cls
 
     def __check_init__(self) -> None:
-        for name, kind in self._kinds.items():
+        for name, kind in self.kinds.items():
             value = getattr(self, name)
             if value is None or is_traced(value):
                 continue
@@ -78,15 +105,15 @@ class Family(Distribution):
         return f"{type(self).__name__}({given})"
 
     @classmethod
-    def _of(cls, **values: Any) -> Self:
+    def _of(cls, **values: Real | None) -> Self:
         """Build without checks, for values that a solver holds."""
         law = object.__new__(cls)
-        for name in cls._kinds:
+        for name in cls.kinds:
             object.__setattr__(law, name, values.get(name))
         return law
 
     @classmethod
-    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+    def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
         """Parameters whose log amounts have about this mean and standard deviation (amounts, if not `_positive`).
 
         `tilt` holds two numbers near zero that vary any shapes which those two moments leave open.
@@ -97,15 +124,19 @@ class Family(Distribution):
         """The M-step, as a move in solver coordinates, from the E-step's expected complete-data score per loss."""
         raise NotImplementedError
 
-    def _power_at_zero(self) -> Any:
+    def _power_at_zero(self) -> Real:
         """The c for which the density behaves as x ** (c - 1) near zero."""
         return 1.0 if self._allows_zero else math.inf
 
+    def typical(self) -> Real:
+        scales = [getattr(self, name) for name, kind in self.kinds.items() if kind is Kind.SCALE]
+        return scales[0] if scales else super().typical()
+
     def _given(self) -> dict[str, Any]:
-        return {name: value for name in self._kinds if (value := getattr(self, name)) is not None}
+        return {name: value for name in self.kinds if (value := getattr(self, name)) is not None}
 
     def _params(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._kinds if name != "threshold"}
+        return {name: getattr(self, name) for name in self.kinds if name != "threshold"}
 
     def _with_params(self, params: Mapping[str, Any]) -> Self:
         return replace(self, **{name: params[name] for name in self._params()})
@@ -113,11 +144,11 @@ class Family(Distribution):
     def _parts(self) -> tuple[list["Family"], Any]:
         return [self], np.zeros(1)
 
-    def _with_parts(self, parts: Sequence["Family"], log_weight: Any) -> Distribution:
+    def _with_parts(self, parts: Sequence["Family"], log_weight: Array | None) -> Distribution:
         return parts[0]
 
     def _unset(self) -> list[str]:
-        return [name for name in self._kinds if getattr(self, name) is None]
+        return [name for name in self.kinds if getattr(self, name) is None]
 
     def _log_density(self, at: Amount) -> Array:
         power = self._power_at_zero()
@@ -125,29 +156,10 @@ class Family(Distribution):
         return jnp.where(singular, jnp.where(power < 1, jnp.inf, -jnp.inf), super()._log_density(at.unless(singular)))
 
 
-def as_parameter(value: Any) -> Any:
-    """A float, a read-only float64 array, a traced value, or None for unset."""
-    if value is None:
-        return None
-    if is_traced(value):
-        return jnp.asarray(value, dtype=jnp.result_type(jnp.asarray(value), float))
-    try:
-        array = np.array(value, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"A parameter must be a number or an array of numbers, not {value!r:.60}.") from None
-    array.flags.writeable = False
-    return array if array.ndim else float(array)
-
-
 def parameter() -> Any:
-    """Declare a parameter that is unset by default."""
+    """Declare a parameter that is unset by default.
+
+    >>> print(parameter().default)
+    None
+    """
     return eqx.field(default=None, converter=as_parameter)
-
-
-def show(value: Any) -> str:
-    """A parameter as it would be typed."""
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    if isinstance(value, np.ndarray) and value.ndim == 1 and value.size <= 30:
-        return f"[{', '.join(show(float(item)) for item in value)}]"
-    return str(value)

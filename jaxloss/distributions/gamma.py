@@ -1,25 +1,24 @@
 """Powers of a gamma variable."""
 
 import math
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxloss.distributions.family import Kind, parameter
 from jaxloss.distributions.power import PowerFamily
 from jaxloss.distributions.special.gamma import log_gamma_density, log_gamma_ratio, log_gamma_tails
+from jaxloss.runtime import Array, Real
 
 
-def log_gamma_moments(shape: Any) -> tuple[Any, Any]:
+def log_gamma_moments(shape: Real) -> tuple[Real, Real]:
     """Roughly, the mean and variance of the log of a gamma variable: enough for a starting value."""
     return np.log(shape + 0.5) - 1 / shape, 1 / shape**2 + 1 / (shape + 0.5)
 
 
 class _GammaPower(PowerFamily):
     @property
-    def _alpha(self) -> Any:
+    def _alpha(self) -> Real:
         raise NotImplementedError
 
     def _z_logpdf(self, z: Array) -> Array:
@@ -28,28 +27,28 @@ class _GammaPower(PowerFamily):
     def _z_log_tails(self, z: Array) -> tuple[Array, Array]:
         return log_gamma_tails(self._alpha, z)
 
-    def _z_indices(self) -> tuple[Any, Any]:
+    def _z_indices(self) -> tuple[Real, Real]:
         return self._alpha, math.inf
 
-    def _z_log_moment(self, order: Any) -> Array:
+    def _z_log_moment(self, order: Real) -> Array:
         return log_gamma_ratio(self._alpha, order)
 
-    def _typical(self) -> Array:
+    def typical(self) -> Real:
         return self._from_z(jnp.log(self._alpha))
 
 
 class PlainGamma(_GammaPower):
-    shape: Any = parameter()
-    scale: Any = parameter()
+    shape: Real = parameter()
+    scale: Real = parameter()
 
-    _kinds = {"shape": Kind.SHAPE, "scale": Kind.SCALE}
+    kinds = {"shape": Kind.SHAPE, "scale": Kind.SCALE}
 
     @property
-    def _alpha(self) -> Any:
+    def _alpha(self) -> Real:
         return self.shape
 
     @classmethod
-    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+    def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
         shape = (1 + np.sqrt(1 + 4 * spread**2)) / (2 * spread**2)
         return {"shape": shape, "scale": np.exp(centre + (1 if cls._inverse else -1) * log_gamma_moments(shape)[0])}
 
@@ -63,7 +62,7 @@ class Gamma(PlainGamma):
 
     name = "gamma"
     _special_case_of = ("generalized_gamma", {"shape1": "shape", "scale": "scale"})
-    _limits = {("shape", -1): "exponential integral (density exp(-x / scale) / x)", ("shape", 1): "normal"}
+    limits = {("shape", -1): "exponential integral (density exp(-x / scale) / x)", ("shape", 1): "normal"}
 
 
 class InverseGamma(PlainGamma):
@@ -75,7 +74,7 @@ class InverseGamma(PlainGamma):
 
     name = "inverse_gamma"
     _inverse = True
-    _limits = {("scale", -1): "pareto", ("shape", 1): "normal"}
+    limits = {("scale", -1): "pareto", ("shape", 1): "normal"}
 
 
 class GeneralizedGamma(_GammaPower):
@@ -85,13 +84,13 @@ class GeneralizedGamma(_GammaPower):
     0.3679
     """
 
-    shape1: Any = parameter()
-    shape2: Any = parameter()
-    scale: Any = parameter()
+    shape1: Real = parameter()
+    shape2: Real = parameter()
+    scale: Real = parameter()
 
     name = "generalized_gamma"
-    _kinds = {"shape1": Kind.SHAPE, "shape2": Kind.SHAPE, "scale": Kind.SCALE}
-    _limits = {
+    kinds = {"shape1": Kind.SHAPE, "shape2": Kind.SHAPE, "scale": Kind.SCALE}
+    limits = {
         ("shape2", 1): "power law with a ceiling",
         ("shape1", -1): "exponential integral (density exp(-(x / scale) ** shape2) / x)",
         ("shape1", 1): "lognormal",
@@ -99,15 +98,15 @@ class GeneralizedGamma(_GammaPower):
     }
 
     @property
-    def _alpha(self) -> Any:
+    def _alpha(self) -> Real:
         return self.shape1
 
     @property
-    def _power(self) -> Any:
+    def _power(self) -> Real:
         return self.shape2
 
     @classmethod
-    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+    def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
         shape1 = 2 * np.exp(tilt[0])
         mean, variance = log_gamma_moments(shape1)
         power = np.sqrt(variance) / spread

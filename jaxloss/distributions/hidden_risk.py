@@ -1,25 +1,24 @@
 """Infinite mixtures: each claim has its own hidden parameter, drawn from a gamma law."""
 
-from typing import Any
-
 import equinox as eqx
 import numpy as np
+from numpy.typing import ArrayLike
 
-from jaxloss.distributions.arguments import as_array, common_shape
+from jaxloss.distributions.arguments import as_array, as_parameter, common_shape
 from jaxloss.distributions.burr import InversePareto, Lomax
-from jaxloss.distributions.family import FAMILIES, as_parameter
+from jaxloss.distributions.family import FAMILIES
 from jaxloss.distributions.gamma import Gamma
 from jaxloss.distributions.weibull import Exponential, InverseExponential
 from jaxloss.errors import InputError
-from jaxloss.runtime import is_traced
+from jaxloss.runtime import Real, is_traced
 
 
 class GammaMixed(eqx.Module):
     """An exponential's rate, or an inverse exponential's scale, that is gamma with this shape and rate."""
 
     family: type = eqx.field(static=True)
-    shape: Any
-    rate: Any
+    shape: Real
+    rate: Real
 
     @property
     def prior(self) -> Gamma:
@@ -31,7 +30,7 @@ class GammaMixed(eqx.Module):
         """The law of a loss, with the hidden parameter integrated out."""
         return Lomax(self.shape, self.rate) if self.family is Exponential else InversePareto(self.shape, 1 / self.rate)
 
-    def posterior(self, loss: Any, censored: Any = False) -> Gamma:
+    def posterior(self, loss: ArrayLike, censored: ArrayLike = False) -> Gamma:
         """The law of each claim's hidden parameter, given its ground-up loss. A censored loss is at least `loss`."""
         loss, censored, inverse = as_array(loss), as_array(censored), self.family is InverseExponential
         common_shape(self.prior._batch_shape, loss.shape, censored.shape)
@@ -40,7 +39,7 @@ class GammaMixed(eqx.Module):
             if bad.size:
                 raise InputError(
                     f"{bad.size} of {loss.size} losses are not positive, finite amounts "
-                    f"(first: position {bad[0]}, {loss.flat[bad[0]]:g}). Correct or remove them."
+                    f"(first: position {bad[0]}, {loss.ravel()[bad[0]]:g}). Correct or remove them."
                 )
         if not is_traced(censored):
             if not np.isin(censored, (0, 1)).all():
@@ -52,7 +51,7 @@ class GammaMixed(eqx.Module):
         return Gamma(self.shape + (1 - censored), 1 / (self.rate + (1 / loss if inverse else loss)))
 
 
-def gamma_mixed(family: Any, shape: Any = None, rate: Any = None) -> GammaMixed:
+def gamma_mixed(family: object, shape: Real | None = None, rate: Real | None = None) -> GammaMixed:
     """Mix the exponential's rate (giving a Lomax) or the inverse exponential's scale (an inverse Pareto) over a gamma.
 
     `family` is one of those two, by name or class. Or give only a Lomax or inverse Pareto, or a fit of one.

@@ -1,22 +1,21 @@
 """The expected payment of a layer: closed for the generalised Pareto, and by quadrature, like moments, for any law."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from jaxloss.distributions.amount import Amount
+from jaxloss.distributions.amount import Amount, Tailed
 from jaxloss.distributions.quadrature import amount_at, log_area, log_reach
 from jaxloss.distributions.special.elementary import expm1_ratio, log1p_over, logsumexp
 from jaxloss.errors import InputError
+from jaxloss.runtime import Array, Real
 
 # The distance in log amounts over which the slope of a power tail is measured.
 _SECANT = 10.0
 
 
-def certain_part(start: Array, width: Array, floor: Any) -> tuple[Array, Array, Array]:
+def certain_part(start: Array, width: Array, floor: Real) -> tuple[Array, Array, Array]:
     """For losses known to exceed `floor`: what the layer always pays, and the start and width of the rest."""
     below = start < floor
     gap = jnp.where(below, floor - start, 0)
@@ -25,11 +24,11 @@ def certain_part(start: Array, width: Array, floor: Any) -> tuple[Array, Array, 
 
 
 def gpd_layer(
-    shape: Any, gap: Any, scale: Any, low: Any, start: Array, width: Array, above: Array
+    shape: Real, gap: Real, scale: Real, low: Real, start: Array, width: Array, above: Array
 ) -> tuple[Array, Array]:
     """`Distribution._layer` for a generalised Pareto that starts at `low`. `gap` is 1 - shape, without its rounding."""
 
-    def hazard(distance: Array, scale: Array) -> tuple[Array, Array]:
+    def hazard(distance: Array, scale: Real) -> tuple[Array, Array]:
         """The cumulative hazard over a distance, and whether the distance ends short of the ceiling."""
         inside = (distance < jnp.inf) & (scale + shape * distance > 0)
         return log1p_over(shape, jnp.where(inside, distance, 0) / scale), inside
@@ -57,13 +56,13 @@ def _slope(near: Array, far: Array) -> Array:
     return jnp.where(gone, jnp.inf, slope * (1 - 500 * jnp.finfo(slope.dtype).eps))
 
 
-def _log_remainder(log_edge: Array, rate: Any) -> Array:
+def _log_remainder(log_edge: Array, rate: Real) -> Array:
     """The log of the integral of what starts at exp(log_edge) and decays at this rate."""
     finite = (rate > 0) & (rate < jnp.inf)
     return jnp.where(finite, log_edge - jnp.log(jnp.where(finite, rate, 1)), -jnp.inf)
 
 
-def layer_by_quadrature(law: Any, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
+def layer_by_quadrature(law: Tailed, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
     """`Distribution._layer` from the survival function alone."""
     (low, high), (horizon, index) = law._support(), law._far_tail()
     start, width, above, _ = jnp.broadcast_arrays(start, width, above, jnp.zeros(law._batch_shape))
@@ -105,12 +104,12 @@ def layer_by_quadrature(law: Any, start: Array, width: Array, above: Array) -> t
     return log_above, certain + jnp.where(past, 0, value)
 
 
-def shortfall_by_quadrature(law: Any, level: Array) -> Array:
+def shortfall_by_quadrature(law: Tailed, level: Array) -> Array:
     """E[(level - X)+]."""
     return jnp.exp(log_area(law, level, 0.4 * log_reach(), direction=-1))
 
 
-def moment_by_quadrature(law: Any, k: float) -> Array:
+def moment_by_quadrature(law: Tailed, k: float) -> Array:
     """E[X ** k] as an area under a tail, continued as a power law beyond both ends of the quadrature."""
     if not law._positive and (k < 0 or k != int(k)):
         raise InputError(f"This distribution takes negative values, so it has only whole moments, not k = {k:g}.")
@@ -124,8 +123,8 @@ def moment_by_quadrature(law: Any, k: float) -> Array:
     ends = [jnp.where(bounded, bottom, top) - back for back in (_SECANT, 0)] if k > 0 else [bottom + _SECANT, bottom]
     near, far = law._log_tails(amount_at(0.0, jnp.stack(ends)))[int(k > 0)]
     if k > 0:
-        rate = jnp.where(bounded, jnp.inf, (_slope(near, far) if index is None else index) - k)
-        remainders = [k * bottom - math.log(k), _log_remainder(k * top + far, rate)]
+        rate: Array = jnp.where(bounded, jnp.inf, (_slope(near, far) if index is None else index) - k)
+        remainders: list[Array] = [k * bottom - math.log(k), _log_remainder(k * top + far, rate)]
     else:
         rate = _slope(near, far) + k
         remainders = [_log_remainder(k * bottom + far, rate), k * top - math.log(-k)]

@@ -6,19 +6,20 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from numpy.typing import ArrayLike
 
 from jaxloss.distributions.amount import Amount
-from jaxloss.distributions.base import Distribution, common_shape, replace
-from jaxloss.distributions.family import Family, as_parameter, show
+from jaxloss.distributions.arguments import as_parameter, common_shape, show
+from jaxloss.distributions.base import Distribution, replace
+from jaxloss.distributions.family import Family
 from jaxloss.distributions.special.elementary import complete_tails, logsumexp, safe_log
 from jaxloss.errors import InputError
-from jaxloss.runtime import is_traced, namespace
+from jaxloss.runtime import Array, Real, Same, is_traced, namespace
 
 
-def as_weights(weight: Any, count: int) -> Any:
+def as_weights(given: ArrayLike | None, count: int) -> Any:
     """Checked mixing weights along the last axis, rescaled to remove rounding in their sum."""
-    weight = as_parameter(weight)
+    weight = as_parameter(given)
     if weight is None:
         return None
     if np.shape(weight)[-1:] != (count,):
@@ -54,7 +55,7 @@ class Blend(Distribution):
         """The log of the weighted sum of a formula given in logs."""
         return logsumexp(self._weighted(self._each(formula, *arguments)))
 
-    def _logpdf(self, at: Amount) -> Array:
+    def logpdf_formula(self, at: Amount) -> Array:
         return self._log_density(at)
 
     def _log_density(self, at: Amount) -> Array:
@@ -80,9 +81,9 @@ class Blend(Distribution):
         inner = (choice - before) / (after - before)
         return self._pick(index, lambda part, *rest: part._draw(*rest), position, inner, lower, upper)
 
-    def _moment(self, k: float) -> Array:
+    def moment_formula(self, k: float) -> Array:
         weights = self._weights()
-        return (weights * jnp.where(weights > 0, self._each(lambda part: part._moment(k)), 0)).sum(-1)
+        return (weights * jnp.where(weights > 0, self._each(lambda part: part.moment_formula(k)), 0)).sum(-1)
 
     def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
         log_above, costs = self._each(lambda part, *terms: part._layer(*terms), start, width, above)
@@ -98,28 +99,28 @@ class Blend(Distribution):
     def _shortfall(self, level: Array) -> Array:
         return (self._weights() * self._each(lambda part, level: part._shortfall(level), level)).sum(-1)
 
-    def _typical(self) -> Array:
-        return self._pick(jnp.argmax(self._weights(), axis=-1), lambda part: part._typical())
+    def typical(self) -> Real:
+        return self._pick(jnp.argmax(self._weights(), axis=-1), lambda part: part.typical())
 
-    def _support(self) -> tuple[Any, Any]:
+    def _support(self) -> tuple[Real, Real]:
         low, high = self._each(lambda part: part._support())
         present = self._weights() > 0
         return jnp.where(present, low, jnp.inf).min(-1), jnp.where(present, high, -jnp.inf).max(-1)
 
 
-def stack_last(*values: Any) -> Any:
+def stack_last(*values: Real) -> Array:
     """Broadcast the values and stack them along a new last axis. NumPy in, NumPy out."""
     xp = namespace(*values)
     return xp.stack(xp.broadcast_arrays(*values), axis=-1)
 
 
-def log_weights(weight: Any) -> Any:
+def log_weights(weight: Array | None) -> Any:
     """The logs of weights that may be unset or zero."""
     with np.errstate(divide="ignore"):
         return None if weight is None else safe_log(weight) if is_traced(weight) else namespace(weight).log(weight)
 
 
-def normalised(log_weight: Any) -> Any:
+def normalised(log_weight: Same) -> Same:
     """Weights that sum to one along the last axis, from the logs of any multiples of them."""
     weight = namespace(log_weight).exp(log_weight - log_weight.max(-1, keepdims=True))
     return weight / weight.sum(-1, keepdims=True)
@@ -147,9 +148,9 @@ class Mixture(Blend):
     """
 
     components: tuple[Distribution, ...]
-    weight: Any
+    weight: Array
 
-    def __init__(self, components: Iterable[Distribution], weight: Any = None) -> None:
+    def __init__(self, components: Iterable[Distribution], weight: ArrayLike | None = None) -> None:
         self.components = tuple(components) if isinstance(components, Iterable) else ()
         if not self.components or not all(isinstance(part, Distribution) for part in self.components):
             raise InputError("A mixture needs a list of distributions, such as [LogNormal(), LogNormal()].")
@@ -178,7 +179,7 @@ class Mixture(Blend):
             return formula(select(parts, index), *arguments)
         return super()._pick(index, formula, *arguments)
 
-    def _excess(self, retention: Any) -> Distribution:
+    def _excess(self, retention: Real) -> Distribution:
         log_share = stack_last(*(part.logsf(retention) for part in self.components))
         xp = namespace(log_share, self.weight, retention)
         # A component that ends below the retention keeps no weight, and any retention that it does pass will serve.
@@ -218,7 +219,7 @@ class Mixture(Blend):
             raise InputError("Only a mixture of plain families can be fitted. List the inner components directly.")
         return list(self.components), log_weights(self.weight)
 
-    def _with_parts(self, parts: Sequence[Any], log_weight: Any) -> "Mixture":
+    def _with_parts(self, parts: Sequence[Any], log_weight: Array | None) -> "Mixture":
         return replace(self, components=tuple(parts), weight=None if log_weight is None else normalised(log_weight))
 
     def _unset(self) -> list[str]:

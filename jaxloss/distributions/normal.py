@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.family import Family, Kind, parameter
@@ -21,7 +19,7 @@ from jaxloss.distributions.special.elementary import (
     weighted_sum,
 )
 from jaxloss.errors import InputError
-from jaxloss.runtime import namespace
+from jaxloss.runtime import Array, Real, namespace
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
@@ -29,30 +27,30 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 class _Gaussian(Family):
     """Normal in some transform of the amount."""
 
-    mu: Any = parameter()
-    sigma: Any = parameter()
+    mu: Real = parameter()
+    sigma: Real = parameter()
 
     _closed_m_step = True
 
     def _standardise(self, at: Amount) -> Array:
         return ((at.log if self._positive else at.x) - self.mu) * (1 / self.sigma)
 
-    def _logpdf(self, at: Amount) -> Array:
+    def logpdf_formula(self, at: Amount) -> Array:
         return normal.log_density(self._standardise(at)) - jnp.log(self.sigma) - (at.log if self._positive else 0)
 
-    def _inner_log_tails(self, at: Amount) -> tuple[Array, Array]:
+    def log_tails_formula(self, at: Amount) -> tuple[Array, Array]:
         z = self._standardise(at)
         return normal.log_sf(-z), normal.log_sf(z)
 
-    def _inner_quantile(self, log_p: Array, log_q: Array) -> Array:
+    def quantile_formula(self, log_p: Array, log_q: Array) -> Array:
         value = self.mu + self.sigma * normal.quantile(log_p, log_q)
         return jnp.exp(value) if self._positive else value
 
-    def _typical(self) -> Array:
+    def typical(self) -> Real:
         return jnp.exp(self.mu) if self._positive else self.mu
 
     @classmethod
-    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+    def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
         return {"mu": centre, "sigma": spread}
 
     def _maximise_expected(self, score: Mapping[str, Array], free: Mapping[str, Array]) -> dict[str, Array]:
@@ -70,18 +68,18 @@ class Normal(_Gaussian):
     """
 
     name = "normal"
-    _kinds = {"mu": Kind.LOCATION, "sigma": Kind.SCALE}
-    _limits = {("mu", -1): "exponential"}
+    kinds = {"mu": Kind.LOCATION, "sigma": Kind.SCALE}
+    limits = {("mu", -1): "exponential"}
     _allows_zero = True
 
     @property
     def _positive(self) -> bool:
         return False
 
-    def _far_tail(self) -> tuple[Any, Any]:
+    def _far_tail(self) -> tuple[Real, Real | None]:
         return 0.4 * log_reach(), math.inf
 
-    def _moment(self, k: float) -> Array:
+    def moment_formula(self, k: float) -> Array:
         if k < 0 or k != int(k):
             raise InputError(f"The normal takes negative values, so it has only whole moments, not k = {k:g}.")
         before, current = jnp.zeros(self._batch_shape), jnp.ones(self._batch_shape)
@@ -98,14 +96,14 @@ class LogNormal(_Gaussian):
     """
 
     name = "lognormal"
-    _kinds = {"mu": Kind.LOG_LOCATION, "sigma": Kind.SHAPE}
-    _limits = {("mu", -1): "pareto"}
+    kinds = {"mu": Kind.LOG_LOCATION, "sigma": Kind.SHAPE}
+    limits = {("mu", -1): "pareto"}
 
-    def _far_tail(self) -> tuple[Any, Any]:
+    def _far_tail(self) -> tuple[Real, Real | None]:
         # The k-th moment comes from log amounts around mu + k sigma ** 2.
         return jnp.maximum(self.mu + 20 * self.sigma**2, 0) + 12 * self.sigma + log_reach(), math.inf
 
-    def _moment(self, k: float) -> Array:
+    def moment_formula(self, k: float) -> Array:
         return jnp.exp(k * self.mu + (k * self.sigma) ** 2 / 2)
 
 
@@ -116,18 +114,18 @@ class InverseGaussian(Family):
     6.0
     """
 
-    mu: Any = parameter()
-    shape: Any = parameter()
+    mu: Real = parameter()
+    shape: Real = parameter()
 
     name = "inverse_gaussian"
-    _kinds = {"mu": Kind.SCALE, "shape": Kind.SCALE}
-    _limits = {("mu", 1): "inverse_gamma with shape 1/2", ("shape", -1): "x^(-3/2) times an exponential"}
+    kinds = {"mu": Kind.SCALE, "shape": Kind.SCALE}
+    limits = {("mu", 1): "inverse_gamma with shape 1/2", ("shape", -1): "x^(-3/2) times an exponential"}
 
-    def _logpdf(self, at: Amount) -> Array:
+    def logpdf_formula(self, at: Amount) -> Array:
         z = jnp.sqrt(self.shape) * jnp.exp(-at.log / 2) * (at.x / self.mu - 1)
         return normal.log_density(z) + (jnp.log(self.shape) - 3 * at.log) / 2
 
-    def _inner_log_tails(self, at: Amount) -> tuple[Array, Array]:
+    def log_tails_formula(self, at: Amount) -> tuple[Array, Array]:
         # With Mills' ratio M, F = phi(a) (M(-a) + M(b)) and S = phi(a) (M(a) - M(b)): no exp(2 shape / mu) overflows.
         root = jnp.sqrt(self.shape) * jnp.exp(-at.log / 2)
         middle = root * at.x / self.mu
@@ -140,10 +138,10 @@ class InverseGaussian(Family):
         logsf = normal.log_sf(a) + log1mexp(gap)
         return complete_tails(jnp.where(logcdf < logsf, logcdf, logsf), logcdf < logsf)
 
-    def _far_tail(self) -> tuple[Any, Any]:
+    def _far_tail(self) -> tuple[Real, Real | None]:
         return 0.4 * log_reach(), math.inf
 
-    def _moment(self, k: float) -> Array:
+    def moment_formula(self, k: float) -> Array:
         if k != int(k):
             return self._fractional_moment(k)
         order = int(k) - 1 if k > 0 else -int(k)
@@ -159,11 +157,11 @@ class InverseGaussian(Family):
         log_weight = -t / 2 - 2 * ratio * jnp.sinh(t / 2) ** 2
         return jnp.exp(k * jnp.log(self.mu) + logsumexp(log_weight + k * t) - logsumexp(log_weight))
 
-    def _typical(self) -> Array:
+    def typical(self) -> Real:
         return jnp.minimum(self.mu, self.shape)
 
     @classmethod
-    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+    def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
         variance = np.minimum(spread**2, 20)
         mean = np.exp(centre + variance / 2)
         return {"mu": mean, "shape": mean / np.expm1(variance)}

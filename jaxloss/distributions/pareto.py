@@ -1,11 +1,9 @@
 """The two tail families, which start at a threshold."""
 
 import math
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.base import Distribution
@@ -16,7 +14,7 @@ from jaxloss.distributions.quadrature import log_reach
 from jaxloss.distributions.special.elementary import expm1_ratio, log1mexp, log1p_over, logaddexp, logsumexp
 from jaxloss.distributions.special.gamma import log_gamma, log_gamma_ratio
 from jaxloss.errors import InputError
-from jaxloss.runtime import is_traced, namespace
+from jaxloss.runtime import Array, Real, is_traced, namespace
 
 
 class Pareto(Family):
@@ -26,11 +24,11 @@ class Pareto(Family):
     0.25
     """
 
-    shape: Any = parameter()
-    scale: Any = parameter()
+    shape: Real = parameter()
+    scale: Real = parameter()
 
     name = "pareto"
-    _kinds = {"shape": Kind.SHAPE, "scale": Kind.THRESHOLD}
+    kinds = {"shape": Kind.SHAPE, "scale": Kind.THRESHOLD}
 
     def __check_init__(self) -> None:
         if self.scale is not None and not is_traced(self.scale) and np.any(self.scale <= 0):
@@ -43,20 +41,20 @@ class Pareto(Family):
         series = step * (1 - step * (1 / 2 - step * (1 / 3 - step / 4)))
         return jnp.where(at.x < self.scale, 0, jnp.where(close, series, at.log - jnp.log(self.scale)))
 
-    def _logpdf(self, at: Amount) -> Array:
+    def logpdf_formula(self, at: Amount) -> Array:
         return jnp.where(at.x < self.scale, -jnp.inf, jnp.log(self.shape) - self.shape * self._log_excess(at) - at.log)
 
-    def _inner_log_tails(self, at: Amount) -> tuple[Array, Array]:
+    def log_tails_formula(self, at: Amount) -> tuple[Array, Array]:
         logsf = -self.shape * self._log_excess(at)
         return log1mexp(logsf), logsf
 
-    def _inner_quantile(self, log_p: Array, log_q: Array) -> Array:
+    def quantile_formula(self, log_p: Array, log_q: Array) -> Array:
         return self.scale * jnp.exp(-log_q / self.shape)
 
-    def _support(self) -> tuple[Any, Any]:
+    def _support(self) -> tuple[Real, Real]:
         return self.scale, math.inf
 
-    def _moment(self, k: float) -> Array:
+    def moment_formula(self, k: float) -> Array:
         exists = k < self.shape
         return jnp.where(exists, self.shape * self.scale**k / jnp.where(exists, self.shape - k, 1), jnp.inf)
 
@@ -64,19 +62,19 @@ class Pareto(Family):
         gap = (self.shape - 1) / self.shape
         return gpd_layer(1 / self.shape, gap, self.scale / self.shape, self.scale, start, width, above)
 
-    def _excess(self, retention: Any) -> Distribution:
+    def _excess(self, retention: Real) -> Distribution:
         if not is_traced(self.scale, retention) and np.all(retention >= self.scale):
             return Lomax._of(shape=self.shape, scale=retention + 0 * self.scale)
         return GPD._of(shape=1 / self.shape, scale=self.scale / self.shape, threshold=self.scale)._excess(retention)
 
-    def _far_tail(self) -> tuple[Any, Any]:
+    def _far_tail(self) -> tuple[Real, Real | None]:
         return 0.9 * log_reach(), self.shape
 
-    def _typical(self) -> Array:
+    def typical(self) -> Real:
         return self.scale
 
     @classmethod
-    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+    def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
         return {"shape": 1 / spread, "scale": np.exp(centre - spread)}
 
 
@@ -90,17 +88,17 @@ class GPD(Family):
     2000
     """
 
-    shape: Any = parameter()
-    scale: Any = parameter()
-    threshold: Any = parameter()
+    shape: Real = parameter()
+    scale: Real = parameter()
+    threshold: Real = parameter()
 
     name = "gpd"
-    _kinds = {"shape": Kind.TAIL_INDEX, "scale": Kind.SCALE, "threshold": Kind.THRESHOLD}
-    _limits = {("scale", -1): "pareto"}
+    kinds = {"shape": Kind.TAIL_INDEX, "scale": Kind.SCALE, "threshold": Kind.THRESHOLD}
+    limits = {("scale", -1): "pareto"}
     _allows_zero = True
 
     @property
-    def _start(self) -> Any:
+    def _start(self) -> Real:
         return 0.0 if self.threshold is None else self.threshold
 
     def _unset(self) -> list[str]:
@@ -112,32 +110,32 @@ class GPD(Family):
         room = 1 + self.shape * excess
         return log1p_over(self.shape, jnp.where(room > 0, excess, 0)), room
 
-    def _logpdf(self, at: Amount) -> Array:
+    def logpdf_formula(self, at: Amount) -> Array:
         hazard, room = self._cumulative_hazard(at)
         # At shape -1 the law is uniform, and the ceiling itself has a density.
         inside = (at.x >= self._start) & ((room > 0) | ((room == 0) & (self.shape == -1)))
         return jnp.where(inside, -jnp.log(self.scale) - (1 + self.shape) * hazard, -jnp.inf)
 
-    def _inner_log_tails(self, at: Amount) -> tuple[Array, Array]:
+    def log_tails_formula(self, at: Amount) -> tuple[Array, Array]:
         hazard, room = self._cumulative_hazard(at)
         logsf = jnp.where(room > 0, -hazard, -jnp.inf)
         return log1mexp(logsf), logsf
 
-    def _inner_quantile(self, log_p: Array, log_q: Array) -> Array:
+    def quantile_formula(self, log_p: Array, log_q: Array) -> Array:
         return self._start - self.scale * log_q * expm1_ratio(-self.shape * log_q)
 
-    def _support(self) -> tuple[Any, Any]:
+    def _support(self) -> tuple[Real, Real]:
         bounded = self.shape < 0
         return self._start, jnp.where(bounded, self._start - self.scale / jnp.where(bounded, self.shape, -1), jnp.inf)
 
-    def _moment(self, k: float) -> Array:
+    def moment_formula(self, k: float) -> Array:
         exists = (k * self.shape < 1) | (k < 0)
         law = self._of(shape=jnp.where(exists, self.shape, 0), scale=self.scale, threshold=self.threshold)
         if k < 0 or k != int(k):
             from_zero = law._excess_moment(k) if k > -1 else jnp.inf
             moment = jnp.where(self._start == 0, from_zero, law._shifted_moment(k))
             return jnp.where(exists, moment, jnp.inf)
-        total, excess_moment = self._start ** int(k) + 0 * law.shape * law.scale, 1.0
+        total, excess_moment = self._start ** int(k) + 0 * law.shape * law.scale, jnp.ones(())
         for order in range(1, int(k) + 1):
             excess_moment *= order * law.scale / (1 - order * law.shape)
             total += math.comb(int(k), order) * self._start ** (int(k) - order) * excess_moment
@@ -169,7 +167,7 @@ class GPD(Family):
     def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
         return gpd_layer(self.shape, 1 - self.shape, self.scale, self._start, start, width, above)
 
-    def _excess(self, retention: Any) -> Distribution:
+    def _excess(self, retention: Real) -> Distribution:
         xp, past = namespace(self.shape, self.scale, self._start, retention), retention - self._start
         scale = self.scale + self.shape * xp.where(past < 0, 0, past)
         # Past the ceiling the old scale stands in, for a mixture's component that is left with no weight.
@@ -177,15 +175,15 @@ class GPD(Family):
             shape=self.shape, scale=xp.where(scale > 0, scale, self.scale), threshold=xp.where(past < 0, -past, 0.0)
         )
 
-    def _far_tail(self) -> tuple[Any, Any]:
+    def _far_tail(self) -> tuple[Real, Real | None]:
         heavy = self.shape > 0
         return 0.4 * log_reach(), jnp.where(heavy, 1 / jnp.where(heavy, self.shape, 1), jnp.inf)
 
-    def _typical(self) -> Array:
+    def typical(self) -> Real:
         return self._start + self.scale
 
     @classmethod
-    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
+    def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
         return {
             "shape": np.clip(spread / 2, 0.05, 2) * np.exp(tilt[0]),
             "scale": np.exp(centre),

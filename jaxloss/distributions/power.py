@@ -1,13 +1,13 @@
 """What the Weibull, Burr and gamma groups share: each is scale * W ** (1 / power) for a simpler variable W."""
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.family import Family
+from jaxloss.runtime import Array, Real, Tree
 
 
 class PowerFamily(Family):
@@ -16,7 +16,7 @@ class PowerFamily(Family):
     _inverse: ClassVar[bool] = False
 
     @property
-    def _power(self) -> Any:
+    def _power(self) -> Real:
         return 1.0
 
     def _z_logpdf(self, z: Array) -> Array:
@@ -25,20 +25,20 @@ class PowerFamily(Family):
     def _z_log_tails(self, z: Array) -> tuple[Array, Array]:
         raise NotImplementedError
 
-    def _z_indices(self) -> tuple[Any, Any]:
+    def _z_indices(self) -> tuple[Real, Real]:
         """The rates at which the density of z decays, to the left and to the right. Moments of W exist between them."""
         raise NotImplementedError
 
-    def _z_log_moment(self, order: Any) -> Array:
+    def _z_log_moment(self, order: Real) -> Array:
         """log E[W ** order]."""
         raise NotImplementedError
 
     @property
-    def _signed_power(self) -> Any:
+    def _signed_power(self) -> Real:
         return -self._power if self._inverse else self._power
 
     @property
-    def _scale(self) -> Any:
+    def _scale(self) -> Real:
         return vars(self)["scale"]
 
     def _to_z(self, at: Amount) -> Array:
@@ -47,31 +47,31 @@ class PowerFamily(Family):
     def _from_z(self, z: Array) -> Array:
         return jnp.exp(jnp.log(self._scale) + z / self._signed_power)
 
-    def _in_order(self, first: Any, second: Any) -> tuple[Any, Any]:
+    def _in_order(self, first: Tree, second: Tree) -> tuple[Tree, Tree]:
         """Swap a (lower tail, upper tail) pair between z and the amount."""
         return (second, first) if self._inverse else (first, second)
 
-    def _logpdf(self, at: Amount) -> Array:
+    def logpdf_formula(self, at: Amount) -> Array:
         return self._z_logpdf(self._to_z(at)) + jnp.log(self._power) - at.log
 
-    def _inner_log_tails(self, at: Amount) -> tuple[Array, Array]:
+    def log_tails_formula(self, at: Amount) -> tuple[Array, Array]:
         return self._in_order(*self._z_log_tails(self._to_z(at)))
 
-    def _power_at_zero(self) -> Any:
+    def _power_at_zero(self) -> Real:
         return self._in_order(*self._z_indices())[0] * self._power
 
-    def _moment(self, k: float) -> Array:
+    def moment_formula(self, k: float) -> Array:
         order = k / self._signed_power
         left, right = self._z_indices()
         exists = (order > -left) & (order < right)
         log_moment = k * jnp.log(self._scale) + self._z_log_moment(jnp.where(exists, order, 0))
         return jnp.where(exists, jnp.exp(log_moment), jnp.inf)
 
-    def _far_tail(self) -> tuple[Any, Any]:
+    def _far_tail(self) -> tuple[Real, Real | None]:
         # The formulas need only log amounts, so they run on past overflow until rounding in the log would show.
         rate = self._in_order(*self._z_indices())[1]
         light = isinstance(rate, float) and rate == math.inf
         return float(jnp.finfo(jnp.result_type(float)).eps) ** -0.32, rate if light else rate * self._power
 
-    def _typical(self) -> Array:
+    def typical(self) -> Real:
         return self._scale

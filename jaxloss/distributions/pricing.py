@@ -1,24 +1,30 @@
 """The prices and risk measures of a distribution. All of them are served by one compiled program for a layer."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from numpy.typing import ArrayLike
 
 from jaxloss.distributions.arguments import check_amount, check_probability, common_shape
+from jaxloss.distributions.formulas import Formulas
 from jaxloss.distributions.layers import certain_part
 from jaxloss.errors import InputError
-from jaxloss.runtime import is_traced, namespace
+from jaxloss.runtime import Array, Real, is_traced, namespace
 
 
-class Pricing(eqx.Module):
+class Pricing(Formulas):
     """The part of `Distribution` that prices. Arguments broadcast against each other and against the parameters."""
 
-    def layer(self, attachment: Any, limit: Any = math.inf, above: Any = 0) -> Any:
+    if TYPE_CHECKING:  # from `Distribution`
+
+        def logsf(self, x: ArrayLike) -> np.ndarray: ...
+        def ppf(self, p: ArrayLike) -> np.ndarray: ...
+        def _excess(self, retention: Real) -> Any: ...
+
+    def layer(self, attachment: ArrayLike, limit: ArrayLike = math.inf, above: ArrayLike = 0) -> np.ndarray:
         """E[min((X - attachment)+, limit) | X > above]: the cost per loss of `limit` xs `attachment`.
 
         `above=0` sets no condition, even where losses can be negative.
@@ -32,7 +38,7 @@ class Pricing(eqx.Module):
         above = check_amount("above", above)
         return self._cost(attachment, limit, namespace(above).where(above == 0, -math.inf, above))
 
-    def lev(self: Any, u: Any) -> Any:
+    def lev(self, u: ArrayLike) -> np.ndarray:
         """E[min(X, u)], the limited expected value.
 
         >>> import jaxloss as jl
@@ -45,7 +51,7 @@ class Pricing(eqx.Module):
         value = self._cost(0.0, xp.where(u < 0, 0, u), -math.inf) + loss
         return value if self._positive else value - self._run(_shortfall, loss, costly=True)
 
-    def value_at_risk(self: Any, p: Any) -> Any:
+    def value_at_risk(self, p: ArrayLike) -> np.ndarray:
         """The amount with probability p at or below it.
 
         >>> import jaxloss as jl
@@ -54,7 +60,7 @@ class Pricing(eqx.Module):
         """
         return self.ppf(p)
 
-    def tail_value_at_risk(self: Any, p: Any) -> Any:
+    def tail_value_at_risk(self, p: ArrayLike) -> np.ndarray:
         """The mean of the worst 1 - p of losses.
 
         >>> import jaxloss as jl
@@ -69,7 +75,7 @@ class Pricing(eqx.Module):
         value = xp.where(finite & (p < 1), start + cost / xp.where(p < 1, 1 - p, 1), start)
         return (value if self._positive else xp.where(start == -math.inf, self.lev(math.inf), value))[()]
 
-    def mean_excess(self, retention: Any) -> Any:
+    def mean_excess(self, retention: ArrayLike) -> np.ndarray:
         """E[X - retention | X > retention].
 
         >>> import jaxloss as jl
@@ -79,7 +85,7 @@ class Pricing(eqx.Module):
         retention = check_amount("retention", retention)
         return self._cost(retention, math.inf, retention)
 
-    def excess(self: Any, retention: Any) -> Any:
+    def excess(self, retention: ArrayLike) -> Any:
         """The distribution of X - retention, given X > retention.
 
         >>> import jaxloss as jl
@@ -95,7 +101,7 @@ class Pricing(eqx.Module):
         law = self._excess(retention)
         return law if is_traced(law) else law._checked()
 
-    def increased_limit_factor(self, limit: Any, base: Any) -> Any:
+    def increased_limit_factor(self, limit: ArrayLike, base: ArrayLike) -> np.ndarray:
         """lev(limit) / lev(base): the cost of a policy with this limit, relative to one with the base limit.
 
         >>> import jaxloss as jl
@@ -109,7 +115,7 @@ class Pricing(eqx.Module):
             raise InputError("The expected loss at the base limit must be positive and finite. Choose another base.")
         return self.lev(limit) / cost
 
-    def loss_elimination_ratio(self, deductible: Any) -> Any:
+    def loss_elimination_ratio(self, deductible: ArrayLike) -> np.ndarray:
         """lev(deductible) / mean: the share of the expected loss that a deductible removes. Zero if the mean is `inf`.
 
         >>> import jaxloss as jl
@@ -123,7 +129,7 @@ class Pricing(eqx.Module):
         xp, everything = namespace(removed, mean), deductible == math.inf
         return xp.where(everything, 1, xp.where(everything, 0, removed) / mean)[()]
 
-    def _cost(self: Any, attachment: Any, limit: Any, above: Any) -> Any:
+    def _cost(self, attachment: ArrayLike, limit: ArrayLike, above: ArrayLike) -> np.ndarray:
         """The layer, where no condition is written as above = -inf."""
         cost = self._run(_layer, attachment, limit, above, costly=True)
         if not is_traced(cost) and np.isnan(cost).any() and np.any(self.logsf(above) == -np.inf):
@@ -132,7 +138,7 @@ class Pricing(eqx.Module):
 
 
 @jax.jit
-def _layer(law: Any, attachment: Array, limit: Array, above: Array) -> Array:
+def _layer(law: Formulas, attachment: Array, limit: Array, above: Array) -> Array:
     valid = (attachment > -jnp.inf) & (limit >= 0) & (above < jnp.inf)
     never = attachment == jnp.inf
     certain, start, width = certain_part(jnp.where(never, 0, attachment), jnp.where(never, 0, limit), above)
@@ -141,5 +147,5 @@ def _layer(law: Any, attachment: Array, limit: Array, above: Array) -> Array:
 
 
 @jax.jit
-def _shortfall(law: Any, level: Array) -> Array:
+def _shortfall(law: Formulas, level: Array) -> Array:
     return law._shortfall(level)

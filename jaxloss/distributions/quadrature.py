@@ -6,17 +6,17 @@ Panels are halved where the integrand needs it; derivatives come from a fixed ru
 
 import functools
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.lax import stop_gradient
 
-from jaxloss.distributions.amount import Amount
+from jaxloss.distributions.amount import Amount, Tailed
 from jaxloss.distributions.special.elementary import constant, logsumexp, tiny
+from jaxloss.runtime import Array, Real
 
+_Arguments = tuple[Tailed, Array, Array]
 _PANELS = 64
 _DEGREE = 24
 # Nodes this far below the largest, in logs, add nothing, and their derivatives may overflow.
@@ -43,13 +43,13 @@ def log_reach() -> float:
     return -math.log(tiny(0.0))
 
 
-def amount_at(start: Any, t: Array, direction: int = 1) -> Amount:
+def amount_at(start: Real, t: Array, direction: int = 1) -> Amount:
     """The amount exp(t) away from `start`. Past overflow only its logarithm keeps growing."""
     at = Amount.of(start + direction * jnp.exp(jnp.minimum(t, log_reach())))
     return Amount(at.x, jnp.where(t > log_reach(), t, at.log))
 
 
-def _log_tail(order: float, direction: int, law: Any, start: Array, t: Array) -> Array:
+def _log_tail(order: float, direction: int, law: Tailed, start: Array, t: Array) -> Array:
     return law._log_tails(amount_at(start, t, direction))[int(order * direction > 0)]
 
 
@@ -57,15 +57,15 @@ def _leading(values: np.ndarray, like: Array) -> Array:
     return jnp.asarray(constant(values)).reshape(values.shape + (1,) * like.ndim)
 
 
-def _find_panels(order: float, direction: int, law: Any, start: Array, top: Array) -> tuple[Array, Array, Array]:
+def _find_panels(order: float, direction: int, law: Tailed, start: Array, top: Array) -> tuple[Array, Array, Array]:
     """The centre c, the log of the area, and (left end, width) of panels in s, where t = c + sinh(s)."""
-    size = jnp.maximum(jnp.abs(start), jnp.abs(law._typical()))
+    size = jnp.maximum(jnp.abs(start), jnp.abs(law.typical()))
     centre = jnp.minimum(jnp.log(jnp.clip(size, 1e-20, 1e20)), top)
     first, last = jnp.arcsinh(jnp.minimum(-log_reach(), top - 50) - centre), jnp.arcsinh(top - centre)
     slots, halves = _leading(np.arange(_PANELS), top), _leading(np.arange(2), top)
     tolerance = float(jnp.finfo(top.dtype).eps) ** 0.68
 
-    def halve(state: Any) -> Any:
+    def halve(state: tuple[Array, ...]) -> tuple[Array, ...]:
         # A panel is (left end, width, log of its unit, area, error).
         panels, _, _, count = state
         worst = jnp.argmax(panels[2] + jnp.log(panels[4]), axis=0)
@@ -84,18 +84,19 @@ def _find_panels(order: float, direction: int, law: Any, start: Array, top: Arra
 
     whole = jnp.stack([first, last - first, *(jnp.full_like(top, value) for value in (0, 0, 1))])
     spare = jnp.stack([first, *(jnp.full_like(top, value) for value in (0, -jnp.inf, 0, 0))])
-    state = jnp.where(slots == 0, whole[:, None], spare[:, None]), top, True, 1
+    panels: Array = jnp.where(slots == 0, whole[:, None], spare[:, None])
+    state: tuple[Array, ...] = panels, top, jnp.ones((), bool), jnp.ones((), int)
     panels, area, _, _ = jax.lax.while_loop(lambda state: state[2] & (state[3] < _PANELS), halve, state)
     return centre, area, panels[:2]
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _log_area(order: float, direction: int, law: Any, start: Array, top: Array) -> Array:
+def _log_area(order: float, direction: int, law: Tailed, start: Array, top: Array) -> Array:
     return _find_panels(order, direction, law, start, top)[1]
 
 
 @_log_area.defjvp
-def _area_derivative(order: float, direction: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _area_derivative(order: float, direction: int, primals: _Arguments, tangents: _Arguments) -> tuple[Array, Array]:
     (law, start, top), (d_law, d_start, d_top) = primals, tangents
     fixed_law, fixed_start, fixed_top = stop_gradient(primals)
     centre, _, (left, width) = _find_panels(order, direction, fixed_law, fixed_start, fixed_top)
@@ -108,7 +109,7 @@ def _area_derivative(order: float, direction: int, primals: Any, tangents: Any) 
     matters = terms > terms[:-1].max(0) - _NEGLIGIBLE
     t = jnp.where(matters, t, jnp.take_along_axis(t, terms[:-1].argmax(0)[None], axis=0)) + (top - fixed_top)
 
-    def rule(law: Any) -> tuple[Array, tuple[Array, Array]]:
+    def rule(law: Tailed) -> tuple[Array, tuple[Array, Array]]:
         tails = _log_tail(order, direction, law, start, jnp.concatenate([t, jnp.full_like(top, -jnp.inf)[None]]))
         terms = jnp.where(matters, log_weight + order * t + tails[:-1], -jnp.inf)
         return logsumexp(terms[:-1], axis=0), (terms[-1], tails[-1])
@@ -121,7 +122,7 @@ def _area_derivative(order: float, direction: int, primals: Any, tangents: Any) 
     return area, slope
 
 
-def log_area(law: Any, start: Any, top: Any, order: float = 1, direction: int = 1) -> Array:
+def log_area(law: Tailed, start: Real, top: Real, order: float = 1, direction: int = 1) -> Array:
     """The log of the integral of d ** (order - 1) P(X is beyond start + direction * d) for d from 0 to exp(top).
 
     A negative order takes the opposite tail. Only order 1 can be differentiated in `start`.

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from jaxloss.distributions.amount import Amount
+from jaxloss.distributions.amount import Amount, Tailed
 from jaxloss.distributions.special.elementary import tiny
+from jaxloss.runtime import Array
 
 _MAX_STEPS = 200
 
@@ -19,7 +18,7 @@ def _bracketed_newton(excess_and_slope: Callable[[Array], tuple[Array, Array]], 
     reach = -math.log(tiny(start))
     tolerance = 4 * jnp.finfo(start.dtype).eps
 
-    def step(state: Any) -> Any:
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
         y, low, high, last_move, done, count = state
         excess, slope = excess_and_slope(y)
         # In a gap of the support every amount may be a root, and the quantile is the lowest.
@@ -37,13 +36,20 @@ def _bracketed_newton(excess_and_slope: Callable[[Array], tuple[Array, Array]], 
         return y + move, low, high, move, done | settled, count + 1
 
     edge = jnp.full_like(start, reach)
-    state = (start, -edge, edge, jnp.full_like(start, 16), jnp.zeros(start.shape, bool), 0)
+    state: tuple[Array, ...] = (
+        start,
+        -edge,
+        edge,
+        jnp.full_like(start, 16),
+        jnp.zeros(start.shape, bool),
+        jnp.zeros((), int),
+    )
     root = jax.lax.while_loop(lambda state: ~state[4].all() & (state[5] < _MAX_STEPS), step, state)[0]
     return jnp.where(jnp.abs(root) > reach - 1, jnp.sign(root) * jnp.inf, root)
 
 
 @jax.custom_jvp
-def search_quantile(law: Any, log_odds: Array) -> Array:
+def search_quantile(law: Tailed, log_odds: Array) -> Array:
     """The amount at which logcdf - logsf equals `log_odds`, to a relative tolerance."""
 
     def amount(y: Array) -> Amount:
@@ -53,18 +59,18 @@ def search_quantile(law: Any, log_odds: Array) -> Array:
         at = amount(y)
         logcdf, logsf = law._log_tails(at)
         stretch = y if law._positive else jnp.log(jnp.cosh(y))
-        return logcdf - logsf - log_odds, jnp.exp(law._logpdf(at) + stretch - logcdf - logsf)
+        return logcdf - logsf - log_odds, jnp.exp(law.logpdf_formula(at) + stretch - logcdf - logsf)
 
-    typical = law._typical()
+    typical = law.typical()
     start = jnp.clip(jnp.log(typical) if law._positive else jnp.arcsinh(typical), -80, 80)
     shape = jnp.broadcast_shapes(law._batch_shape, log_odds.shape)
     return amount(_bracketed_newton(excess_and_slope, jnp.broadcast_to(start, shape).astype(log_odds.dtype))).x
 
 
 @search_quantile.defjvp
-def _implicit_derivative(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _implicit_derivative(primals: tuple[Tailed, Array], tangents: tuple[Tailed, Array]) -> tuple[Array, Array]:
     law, log_odds = primals
     x = search_quantile(law, log_odds)
     at = Amount.of(x)
     (logcdf, logsf), (d_logcdf, d_logsf) = jax.jvp(lambda law: law._log_tails(at), (law,), (tangents[0],))
-    return x, (tangents[1] - d_logcdf + d_logsf) * jnp.exp(logcdf + logsf - law._logpdf(at))
+    return x, (tangents[1] - d_logcdf + d_logsf) * jnp.exp(logcdf + logsf - law.logpdf_formula(at))

@@ -7,24 +7,25 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from numpy.typing import ArrayLike
 
 from jaxloss.distributions.amount import Amount
-from jaxloss.distributions.base import Distribution, common_shape, replace
-from jaxloss.distributions.family import Family, as_parameter, show
+from jaxloss.distributions.arguments import as_parameter, common_shape, show
+from jaxloss.distributions.base import Distribution, replace
+from jaxloss.distributions.family import Family
 from jaxloss.distributions.layers import moment_by_quadrature
 from jaxloss.distributions.mixture import Blend, Mixture, as_weights, log_weights, normalised, stack_last
 from jaxloss.distributions.pareto import GPD, Pareto
 from jaxloss.distributions.special.elementary import log1mexp, logsumexp, safe_log
 from jaxloss.errors import InputError
-from jaxloss.runtime import is_traced, namespace
+from jaxloss.runtime import Array, Real, is_traced, namespace
 
 
 class Below(Distribution):
     """A law given that it is at most `ceiling`."""
 
     law: Distribution
-    ceiling: Any
+    ceiling: Real
 
     def _top(self) -> Amount:
         return Amount.of(jnp.asarray(self.ceiling))
@@ -35,7 +36,7 @@ class Below(Distribution):
     def _log_mass(self) -> Array:
         return self.law._log_tails(self._top())[0]
 
-    def _logpdf(self, at: Amount) -> Array:
+    def logpdf_formula(self, at: Amount) -> Array:
         return self._log_density(at)
 
     def _log_density(self, at: Amount) -> Array:
@@ -54,19 +55,19 @@ class Below(Distribution):
         lower = Amount.of(jnp.asarray(-jnp.inf)) if lower is None else lower
         return self.law._draw(position, choice, lower, self._top() if upper is None else self._capped(upper))
 
-    def _moment(self, k: float) -> Array:
+    def moment_formula(self, k: float) -> Array:
         return moment_by_quadrature(self, k)
 
     def _shortfall(self, level: Array) -> Array:
         return jnp.exp(safe_log(self.law._shortfall(level)) - self._log_mass())
 
-    def _far_tail(self) -> tuple[Any, Any]:
+    def _far_tail(self) -> tuple[Real, Real | None]:
         return 0.0, math.inf
 
-    def _typical(self) -> Array:
-        return jnp.minimum(self.law._typical(), self.ceiling)
+    def typical(self) -> Real:
+        return jnp.minimum(self.law.typical(), self.ceiling)
 
-    def _support(self) -> tuple[Any, Any]:
+    def _support(self) -> tuple[Real, Real]:
         low, high = self.law._support()
         return low, jnp.minimum(high, self.ceiling)
 
@@ -83,7 +84,7 @@ def _start_of(tail: Family) -> str:
     return "scale" if isinstance(tail, Pareto) else "threshold"
 
 
-def _lowest(law: Distribution) -> Any:
+def _lowest(law: Distribution) -> Real:
     """Where a body starts, without compiling anything."""
     if isinstance(law, Mixture):
         return np.where(law.weight > 0, stack_last(*map(_lowest, law.components)), np.inf).min(-1)
@@ -102,10 +103,16 @@ class Splice(Blend):
     """
 
     body: Distribution
-    tail: Any
-    weight: Any
+    tail: Pareto | GPD
+    weight: Array
 
-    def __init__(self, body: Distribution, tail: Distribution, threshold: Any = None, weight: Any = None) -> None:
+    def __init__(
+        self,
+        body: Distribution,
+        tail: Distribution,
+        threshold: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
+    ) -> None:
         if not isinstance(body, Distribution) or isinstance(body, Splice) or not isinstance(tail, Pareto | GPD):
             raise InputError(
                 "A splice needs a family or a mixture as its body, and Pareto(...) or GPD(...) as its tail."
@@ -131,11 +138,11 @@ class Splice(Blend):
         return f"Splice({self.body!r}, {replace(self.tail, **{_start_of(self.tail): None})!r}{rest})"
 
     @property
-    def threshold(self) -> Any:
+    def threshold(self) -> Real:
         """Where the body ends and the tail starts."""
         return getattr(self.tail, _start_of(self.tail))
 
-    def _at(self, threshold: Any) -> "Splice":
+    def _at(self, threshold: Real | None) -> "Splice":
         return replace(self, tail=replace(self.tail, **{_start_of(self.tail): threshold}))
 
     def _weights(self) -> Array:
@@ -150,7 +157,7 @@ class Splice(Blend):
         terms = self._weighted(self._each(lambda part, at: part._log_density(at), at))
         return jnp.where(at.x > self.threshold, terms[..., 1], terms[..., 0])
 
-    def _far_tail(self) -> tuple[Any, Any]:
+    def _far_tail(self) -> tuple[Real, Real | None]:
         return self.tail._far_tail()
 
     def _body_keys(self) -> dict[str, str]:
@@ -182,7 +189,7 @@ class Splice(Blend):
         log_body = log_body + (log_weight[..., 0] - self.body.logcdf(self.threshold))[..., None]
         return [*parts, self.tail], namespace(log_body).concatenate([log_body, log_weight[..., 1:]], axis=-1)
 
-    def _with_parts(self, parts: Sequence[Any], log_weight: Any) -> "Splice":
+    def _with_parts(self, parts: Sequence[Any], log_weight: Array | None) -> "Splice":
         law = replace(self, tail=parts[-1], weight=None)
         if log_weight is None:
             return replace(law, body=self.body._with_parts(parts[:-1], None))

@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from jax import Array
 
 from jaxloss.distributions.base import Distribution
 from jaxloss.distributions.family import Kind, parameter
@@ -13,7 +11,7 @@ from jaxloss.distributions.layers import gpd_layer
 from jaxloss.distributions.power import PowerFamily
 from jaxloss.distributions.special.elementary import capped_exp, log1mexp_exp, log_hazard
 from jaxloss.distributions.special.gamma import log_gamma
-from jaxloss.runtime import namespace
+from jaxloss.runtime import Array, Real, namespace
 
 
 class _ExponentialPower(PowerFamily):
@@ -23,25 +21,25 @@ class _ExponentialPower(PowerFamily):
     def _z_log_tails(self, z: Array) -> tuple[Array, Array]:
         return log1mexp_exp(z), -capped_exp(z)
 
-    def _z_indices(self) -> tuple[Any, Any]:
+    def _z_indices(self) -> tuple[Real, Real]:
         return 1.0, math.inf
 
-    def _z_log_moment(self, order: Any) -> Array:
+    def _z_log_moment(self, order: Real) -> Array:
         return log_gamma(1 + order)
 
-    def _inner_quantile(self, log_p: Array, log_q: Array) -> Array:
+    def quantile_formula(self, log_p: Array, log_q: Array) -> Array:
         return self._from_z(log_hazard(*self._in_order(log_p, log_q)))
 
     @classmethod
-    def _guess(cls, centre: Any, spread: Any, tilt: Any) -> dict[str, Any]:
-        shape = np.pi / np.sqrt(6) / spread if "shape" in cls._kinds else 1.0
+    def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
+        shape = np.pi / np.sqrt(6) / spread if "shape" in cls.kinds else 1.0
         return {"shape": shape, "scale": np.exp(centre + (-1 if cls._inverse else 1) * np.euler_gamma / shape)}
 
 
 class _UnitPower(_ExponentialPower):
-    scale: Any = parameter()
+    scale: Real = parameter()
 
-    _kinds = {"scale": Kind.SCALE}
+    kinds = {"scale": Kind.SCALE}
     _closed_m_step = True
 
     def _maximise_expected(self, score: Mapping[str, Array], free: Mapping[str, Array]) -> dict[str, Array]:
@@ -51,13 +49,13 @@ class _UnitPower(_ExponentialPower):
 
 
 class _FreePower(_ExponentialPower):
-    shape: Any = parameter()
-    scale: Any = parameter()
+    shape: Real = parameter()
+    scale: Real = parameter()
 
-    _kinds = {"shape": Kind.SHAPE, "scale": Kind.SCALE}
+    kinds = {"shape": Kind.SHAPE, "scale": Kind.SCALE}
 
     @property
-    def _power(self) -> Any:
+    def _power(self) -> Real:
         return self.shape
 
 
@@ -75,7 +73,7 @@ class Exponential(_UnitPower):
     def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
         return gpd_layer(0.0, 1.0, self.scale, 0.0, start, width, above)
 
-    def _excess(self, retention: Any) -> Distribution:
+    def _excess(self, retention: Real) -> Distribution:
         return Exponential._of(scale=self.scale + 0 * retention)
 
 
@@ -89,7 +87,7 @@ class InverseExponential(_UnitPower):
     name = "inverse_exponential"
     _special_case_of = ("inverse_weibull", {"scale": "scale"})
     _inverse = True
-    _limits = {("scale", -1): "pareto with shape 1"}
+    limits = {("scale", -1): "pareto with shape 1"}
 
 
 class Weibull(_FreePower):
@@ -100,7 +98,7 @@ class Weibull(_FreePower):
     """
 
     name = "weibull"
-    _limits = {("scale", -1): "pareto"}
+    limits = {("scale", -1): "pareto"}
 
 
 class InverseWeibull(_FreePower):
@@ -112,4 +110,4 @@ class InverseWeibull(_FreePower):
 
     name = "inverse_weibull"
     _inverse = True
-    _limits = {("scale", -1): "pareto"}
+    limits = {("scale", -1): "pareto"}

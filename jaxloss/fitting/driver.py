@@ -1,12 +1,12 @@
 """`fit`: choose the search that a model needs, and turn what it finds into a result."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import announce, check_whole
-from jaxloss.claims import as_claims
+from jaxloss.claims import Claims, as_claims
 from jaxloss.distributions import ErlangMixture, Splice
 from jaxloss.errors import InputError
 from jaxloss.fitting.models import checks
@@ -14,7 +14,7 @@ from jaxloss.fitting.models.bound import BoundModel
 from jaxloss.fitting.models.coordinates import law_of
 from jaxloss.fitting.models.criteria import check_criterion, score
 from jaxloss.fitting.models.labels import as_labels
-from jaxloss.fitting.models.names import Model, as_model, body_of
+from jaxloss.fitting.models.names import Model, ModelLike, Start, as_model, body_of
 from jaxloss.fitting.models.sample import Sample
 from jaxloss.fitting.results import diagnosis
 from jaxloss.fitting.results.fit import Fit
@@ -34,16 +34,16 @@ _SHORTFALL = 1e-4
 
 
 def fit(
-    claims: Any,
-    model: Any,
-    start: Any = None,
+    claims: Claims | ArrayLike,
+    model: ModelLike,
+    start: Start | None = None,
     seed: int = 0,
     *,
     criterion: str = "bic",
     restarts: int | None = None,
     method: str = "fast",
     tolerance: float = 1e-4,
-    labels: Any = None,
+    labels: ArrayLike | None = None,
 ) -> Fit:
     """Fit a model to claims by maximum likelihood. A doubtful fit is returned with `warnings`.
 
@@ -83,7 +83,7 @@ def fit(
     return result
 
 
-def prepare(claims: Any, labels: np.ndarray | None = None) -> Sample:
+def prepare(claims: Claims | ArrayLike, labels: np.ndarray | None = None) -> Sample:
     claims = as_claims(claims)
     checks.check_informative(claims)
     checks.check_magnitude(claims)
@@ -118,7 +118,12 @@ def _search(model: Model, sample: Sample, seed: int, criterion: str, restarts: i
 
 
 def fit_sample(
-    model: Model, sample: Sample, start: Any = None, seed: int = 0, criterion: str = "bic", restarts: int | None = None
+    model: Model,
+    sample: Sample,
+    start: Start | None = None,
+    seed: int = 0,
+    criterion: str = "bic",
+    restarts: int | None = None,
 ) -> Fit:
     """Fit prepared claims, without raising warnings."""
     if start is None:
@@ -137,7 +142,7 @@ def fit_sample(
     return result
 
 
-def _textbook(model: Model, sample: Sample, start: Any, seed: int, tolerance: float) -> Fit:
+def _textbook(model: Model, sample: Sample, start: Start | None, seed: int, tolerance: float) -> Fit:
     if start is None:
         raise InputError("The textbook iteration needs a start. Pass start= a distribution or a dict of parameters.")
     bound = for_textbook(_checked(model, sample))

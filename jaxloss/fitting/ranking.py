@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import Displayable, Table, announce, check_whole, counted
+from jaxloss.claims import Claims
 from jaxloss.distributions import FAMILIES
 from jaxloss.errors import InputError
 from jaxloss.fitting.driver import fit_sample, prepare
 from jaxloss.fitting.models.criteria import check_criterion
-from jaxloss.fitting.models.names import Model, as_model
+from jaxloss.fitting.models.names import Model, ModelLike, as_model
 from jaxloss.fitting.results.fit import Fit
 from jaxloss.runtime import in_threads
 
@@ -72,8 +75,8 @@ def best_first(fits: Iterable[Fit], criterion: str) -> list[Fit]:
 
 
 def rank(
-    claims: Any,
-    models: Iterable[Any] | None = None,
+    claims: Claims | ArrayLike,
+    models: Iterable[ModelLike] | None = None,
     criterion: str = "bic",
     *,
     seed: int = 0,

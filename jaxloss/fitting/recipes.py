@@ -9,16 +9,17 @@ from collections.abc import Generator, Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import amount_text, announce, check_whole
-from jaxloss.claims import as_claims
+from jaxloss.claims import Claims, as_claims
 from jaxloss.distributions import ErlangMixture, Family, Mixture, Pareto, as_parameter
 from jaxloss.errors import InputError
 from jaxloss.fitting.driver import fit, prepare
 from jaxloss.fitting.models import checks
 from jaxloss.fitting.models.coordinates import Solved, Starts
 from jaxloss.fitting.models.criteria import check_criterion, score
-from jaxloss.fitting.models.names import MAX_COMPONENTS, as_model
+from jaxloss.fitting.models.names import MAX_COMPONENTS, ModelLike, as_model
 from jaxloss.fitting.models.sample import stand_ins
 from jaxloss.fitting.results.fit import Fit
 from jaxloss.fitting.results.outcome import to_fit
@@ -37,7 +38,7 @@ _IMPROVEMENT = 1e-3
 _Walk = Generator[tuple[Starts, float], Solved | None, Solved]
 
 
-def split_estimate(claims: Any, at: float, body: Any = "exponential") -> Mixture:
+def split_estimate(claims: Claims | ArrayLike, at: float, body: ModelLike = "exponential") -> Mixture:
     """Teodorescu and Vernic's recipe: fit `body` to the claims below `at`, and a Pareto of scale `at` to the rest.
 
     The weights are the shares of claims on each side. This is no maximum of the likelihood, but a good `start` for one.
@@ -119,7 +120,7 @@ class _Verbelen(ShapeSearch):
 
 def _hopeless(state: State, bar: np.ndarray) -> np.ndarray:
     """Where the likelihood is concave, and ten times the gain that Newton's step predicts would not pass the bar."""
-    hopeless = state.at.value + 5 * state.decrement < bar
+    hopeless = np.less(state.at.value + 5 * state.decrement, bar)
     hopeless[hopeless] = np.linalg.eigvalsh(state.at.hessian[hopeless])[:, -1] < 0
     return hopeless
 
@@ -160,7 +161,7 @@ def _side_by_side(search: ShapeSearch, walks: list[_Walk]) -> list[Solved]:
 
 
 def tijms_search(
-    claims: Any, count: int = 10, spread_factors: Iterable[int] = range(1, 11), criterion: str = "bic"
+    claims: Claims | ArrayLike, count: int = 10, spread_factors: Iterable[int] = range(1, 11), criterion: str = "bic"
 ) -> Fit:
     """Verbelen's search for an Erlang mixture: Tijms' start for each spread factor, shape adjustment, then reduction.
 

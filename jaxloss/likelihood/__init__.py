@@ -8,7 +8,6 @@ claim. For solvers, `terms` merges the same contributions into distinct rows and
 from jaxloss.likelihood.expansion import Expansion, expand
 from jaxloss.likelihood.layout import Layout, component, held_name, layout_of, log_shares, smooth_names, sticks_of
 from jaxloss.likelihood.membership import responsibilities
-from jaxloss.likelihood.merged import Merged, merged, merged_loglik
 from jaxloss.likelihood.pointwise import (
     claim_loglik,
     claim_logliks,
@@ -19,12 +18,14 @@ from jaxloss.likelihood.pointwise import (
 )
 from jaxloss.likelihood.rows import WHOLE_LINE, Block, Rows, dealt, pack, pack_blocks, problems_per_pack
 from jaxloss.likelihood.sharing import Own, serving
-from jaxloss.likelihood.sums import Query, RowPass
+from jaxloss.likelihood.sums import Answer, Query, RowPass
 from jaxloss.likelihood.terms import UNLABELLED, Spans, Terms, coarsen, merge
+from jaxloss.likelihood.total import Merged, merged, merged_loglik
 
 __all__ = [
     "UNLABELLED",
     "WHOLE_LINE",
+    "Answer",
     "Block",
     "Expansion",
     "Layout",

@@ -4,13 +4,13 @@ Every array here has a first axis over problems, and may be NumPy or JAX.
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxloss.likelihood.layout import Layout
 from jaxloss.likelihood.sums import Jet, Sums
-from jaxloss.runtime import namespace
+from jaxloss.runtime import Array, namespace
 
 # A normal's mean log-density is -log(sigma) less this.
 _NORMAL_ENTROPY = np.log(2 * np.pi * np.e) / 2
@@ -19,16 +19,16 @@ _NORMAL_ENTROPY = np.log(2 * np.pi * np.e) / 2
 class Expansion(NamedTuple):
     """The likelihood around a point. The first five are in the solver's vector, the others by component."""
 
-    value: Any
-    gradient: Any
-    hessian: Any
-    surrogate: Any  # the Hessian of EM's objective Q
-    metric: Any  # the complete-data information of each coordinate, roughly
-    observed: Any  # expected number of recorded claims
-    complete: Any  # the same with the unreported losses in the reference window
-    log_spread: Any  # from the mean log-density of the component's exact claims
-    log_reference: Any  # log-probability of the reference window
-    reference_slope: Any  # its gradient, (parameter, component)
+    value: Array
+    gradient: Array
+    hessian: Array
+    surrogate: Array  # the Hessian of EM's objective Q
+    metric: Array  # the complete-data information of each coordinate, roughly
+    observed: Array  # expected number of recorded claims
+    complete: Array  # the same with the unreported losses in the reference window
+    log_spread: Array  # from the mean log-density of the component's exact claims
+    log_reference: Array  # log-probability of the reference window
+    reference_slope: Array  # its gradient, (parameter, component)
 
 
 @functools.cache
@@ -39,16 +39,17 @@ def _maps(layout: Layout) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return basis[0], basis[1:], pairs
 
 
-def expand(layout: Layout, point: Any, points: Sums | None, intervals: Sums | None, reference: Jet | None) -> Expansion:
+def expand(
+    layout: Layout, point: Array, points: Sums | None, intervals: Sums | None, reference: Jet | None
+) -> Expansion:
     """Put together what `row_sums` returned at these points."""
     xp, (problems, size), count = namespace(point), point.shape, layout.count
     to_sticks, to_smooth, to_pairs = _maps(layout)
     flat_smooth = to_smooth.reshape(-1, size)
     parts = [part for part in (points, intervals) if part is not None]
-    value, net, score, outer, second = (sum(part[field] for part in parts) for field in range(5))
-    sums: Any = Sums(value, net, score, outer, second, None, None)
+    sums = Sums._make([*(sum(part[field] for part in parts) for field in range(5)), None, None])
 
-    def by_component(blocks: Any) -> Any:
+    def by_component(blocks: Array) -> Array:
         return (blocks.reshape(problems, -1) @ to_pairs).reshape(problems, size, size)
 
     nothing = xp.zeros((problems, count))

@@ -8,12 +8,12 @@ and keeps the M-step for shares exact. A threshold or an Erlang shape is not smo
 
 import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from jaxloss.distributions import Family, Kind
-from jaxloss.runtime import namespace
+from jaxloss.runtime import Array, Same, namespace
 
 # The coordinate of a component that only pads a program's shape.
 ABSENT = -1e30
@@ -21,12 +21,12 @@ ABSENT = -1e30
 
 def smooth_names(family: type[Family]) -> list[str]:
     """The parameters that a solver moves."""
-    return [name for name, kind in family._kinds.items() if kind.smooth]
+    return [name for name, kind in family.kinds.items() if kind.smooth]
 
 
 def held_name(family: type[Family]) -> str | None:
     """The one parameter, if any, that is searched rather than differentiated."""
-    return next((name for name, kind in family._kinds.items() if not kind.smooth), None)
+    return next((name for name, kind in family.kinds.items() if not kind.smooth), None)
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Layout:
     @functools.cached_property
     def basis(self) -> np.ndarray:
         """The matrix that spreads the solver's vector over the flattened table. Shared parameters share a column."""
-        columns: dict[Any, list[int]] = {}
+        columns: dict[object, list[int]] = {}
         for k, family in enumerate(self.families):
             if k < self.count - 1:
                 columns[k] = [k * (self.width + 1)]
@@ -84,19 +84,19 @@ class Layout:
         kinds = np.full((self.count, self.width + 1), None, dtype=object)
         for k, family in enumerate(self.families):
             for j, name in enumerate(smooth_names(family), start=1):
-                kinds[k, j] = family._kinds[name]
+                kinds[k, j] = family.kinds[name]
         return kinds
 
     def is_kind(self, *kinds: Kind) -> np.ndarray:
         return np.array([[kind in kinds for kind in row] for row in self.kinds])
 
-    def table(self, vector: Any) -> Any:
+    def table(self, vector: Same) -> Same:
         """Spread a vector, or a batch of them, over the table."""
         cells = vector[..., self._entries] * self._filled
-        return cells.reshape(*vector.shape[:-1], self.count, self.width + 1)
+        return cast(Same, cells.reshape(*vector.shape[:-1], self.count, self.width + 1))
 
-    def vector(self, table: Any) -> Any:
-        return table.reshape(*table.shape[:-2], -1)[..., self.cells]
+    def vector(self, table: Same) -> Same:
+        return cast(Same, table.reshape(*table.shape[:-2], -1)[..., self.cells])
 
 
 @functools.cache
@@ -105,25 +105,25 @@ def layout_of(families: tuple[type[Family], ...], spliced: bool) -> Layout:
     return Layout(families, spliced)
 
 
-def component(family: type[Family], coordinates: Any, held: Any) -> Family:
+def component(family: type[Family], coordinates: Array | list[Array], held: Array) -> Family:
     """The law at these coordinates, one for each smooth parameter. NumPy in, NumPy out."""
     values = {}
     for j, name in enumerate(smooth_names(family)):
         value = coordinates[j]
-        values[name] = namespace(value).exp(value) if family._kinds[name].in_logs else value
+        values[name] = namespace(value).exp(value) if family.kinds[name].in_logs else value
     if name_held := held_name(family):
         values[name_held] = held
     return family._of(**values)
 
 
-def log_shares(sticks: Any) -> Any:
+def log_shares(sticks: Same) -> Same:
     """Each component takes a fraction sigmoid(stick) of what those before it left; the last takes the rest."""
     count = sticks.shape[-1]
     xp = namespace(sticks)
     return -xp.logaddexp(0, -sticks) * (np.arange(count) < count - 1) - xp.logaddexp(0, sticks) @ np.tri(count, k=-1).T
 
 
-def sticks_of(shares: Any) -> Any:
+def sticks_of(shares: Same) -> Same:
     """The inverse of `log_shares`, from shares that need not sum to one."""
     xp = namespace(shares)
     count = shares.shape[-1]

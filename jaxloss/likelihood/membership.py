@@ -1,17 +1,15 @@
 """The probability that each claim comes from each component."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from numpy.typing import ArrayLike
 
-from jaxloss.claims import as_claims
+from jaxloss.claims import Claims, as_claims
 from jaxloss.distributions import Blend, Distribution, Splice
 from jaxloss.errors import InputError
 from jaxloss.likelihood.pointwise import log_evidence
-from jaxloss.runtime import evaluate, is_traced
+from jaxloss.runtime import Array, evaluate, is_traced, namespace
 
 
 @jax.jit
@@ -28,7 +26,7 @@ def claim_responsibilities(law: Blend, lower: Array, upper: Array) -> Array:
     return jax.nn.softmax(log_joint, axis=-1)
 
 
-def responsibilities(law: Distribution, claims: Any) -> Any:
+def responsibilities(law: Distribution, claims: Claims | ArrayLike) -> np.ndarray:
     """The probability that each claim comes from each component, as an array of shape (rows, components).
 
     A censored claim is judged by the interval that holds it. The two components of a splice are its body and its tail.
@@ -49,7 +47,7 @@ def responsibilities(law: Distribution, claims: Any) -> Any:
     ends = (end.reshape(-1, *[1] * batch_axes) for end in (claims.lower, claims.upper))
     shares = evaluate(claim_responsibilities, law, *ends)
     if is_traced(shares):
-        return jnp.moveaxis(shares, 0, -2)
+        return namespace(shares).moveaxis(shares, 0, -2)
     if not batch_axes and (ruled_out := np.isnan(shares).any(-1)).any():
         raise InputError(
             f"No component can produce {claims.describe_rows(ruled_out)}. Leave those out, or use another law."

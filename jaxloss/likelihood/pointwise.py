@@ -6,10 +6,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from numpy.typing import ArrayLike
 
 from jaxloss.claims import Claims, as_claims
-from jaxloss.distributions import Amount, Distribution, logsumexp
+from jaxloss.distributions import Amount, Blend, Distribution, logsumexp
+from jaxloss.runtime import Array
 
 
 def window_start(claims: Claims) -> np.ndarray:
@@ -22,7 +23,7 @@ def traced_log_between(law: Distribution, lower: Array, upper: Array) -> Array:
     return law._log_interval(Amount.of(lower), Amount.of(upper))
 
 
-def log_between(law: Distribution, lower: Any, upper: Any) -> Any:
+def log_between(law: Distribution, lower: ArrayLike, upper: ArrayLike) -> np.ndarray:
     """log P(lower < X <= upper)."""
     return law._run(traced_log_between, lower, upper)
 
@@ -34,10 +35,11 @@ def log_evidence(law: Distribution, lower: Array, upper: Array) -> Array:
     return jnp.where(exact, law._log_density(low.unless(~exact)), law._log_interval(low, high))
 
 
-def labelled(law: Any, label: Array | None, formula: Callable[..., Array], *arguments: Any) -> Array:
+def labelled(law: Distribution, label: Array | None, formula: Callable[..., Array], *arguments: Any) -> Array:
     """formula(law, *arguments), but for a claim of known component, that component's term of the mixture alone."""
     if label is None:
         return formula(law, *arguments)
+    assert isinstance(law, Blend)
     terms = law._weighted(law._each(formula, *arguments))
     allowed = (label[..., None] < 0) | (label[..., None] == jnp.arange(terms.shape[-1]))
     return logsumexp(jnp.where(allowed, terms, -jnp.inf))
@@ -52,13 +54,13 @@ def claim_loglik(
     return jnp.where(evidence == -jnp.inf, -jnp.inf, evidence - law._log_interval(Amount.of(start), Amount.of(end)))
 
 
-def claim_logliks(law: Distribution, claims: Claims, labels: np.ndarray | None = None) -> Any:
+def claim_logliks(law: Distribution, claims: Claims, labels: np.ndarray | None = None) -> np.ndarray:
     """The log-likelihood of one claim in each row, whatever the row's count."""
     known = () if labels is None else (labels,)
     return law._run(claim_loglik, claims.lower, claims.upper, window_start(claims), claims.upper_truncation, *known)
 
 
-def loglik(law: Distribution, claims: Any, pointwise: bool = False) -> Any:
+def loglik(law: Distribution, claims: Claims | ArrayLike, pointwise: bool = False) -> np.ndarray:
     """The log-likelihood of these claims, under their own terms. Differentiable in the law's parameters.
 
     Array parameters broadcast against the rows. With `pointwise`, each row's term is returned, times its count.

@@ -6,14 +6,14 @@ Loops run only over the chunks in use, so spare capacity costs no time and claim
 import math
 from collections.abc import Iterator
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxloss.distributions import Amount
 from jaxloss.likelihood.terms import UNLABELLED, Spans, Terms
-from jaxloss.runtime import sizing
+from jaxloss.runtime import Array, Real, sizing
 
 WHOLE_LINE = (-np.inf, np.inf)
 # Exact amounts come in short chunks and intervals in very short ones, while this many of them suffice.
@@ -26,8 +26,8 @@ class Chunks(NamedTuple):
 
     lower: Amount
     upper: Amount | None  # None for exact amounts, or where every interval is open above
-    count: Any
-    label: Any  # None where no label is known
+    count: np.ndarray  # type: ignore[assignment]  # hides tuple.count
+    label: np.ndarray | None  # None where no label is known
 
 
 class Rows(NamedTuple):
@@ -35,12 +35,12 @@ class Rows(NamedTuple):
 
     points: Chunks | None
     intervals: Chunks | None
-    used: Any  # how many chunks of points, and of intervals, hold rows
-    log_typical: Any
-    log_jacobian: Any  # adding this gives the log-likelihood of the log amounts, which has no unit
+    used: np.ndarray  # how many chunks of points, and of intervals, hold rows
+    log_typical: Array
+    log_jacobian: np.ndarray | np.float64  # adding this gives the log-likelihood of the log amounts, which has no unit
 
 
-def blank(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
+def blank(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
     """Unfilled memory, aligned so that JAX on a CPU reads it in place. Spare chunks are never touched."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.empty(size + _ALIGNMENT, np.uint8)
@@ -78,7 +78,7 @@ def _chunks(block: Block, shape: tuple[int, int], reference: tuple[float, float]
     width, used = shape[1] - reserved, _chunks_needed(block, shape, reserved)
     whole, rest = divmod(length, width)
 
-    def lay(values: np.ndarray, filler: Any, dtype: Any = np.float64) -> np.ndarray:
+    def lay(values: np.ndarray, filler: Real, dtype: type = np.float64) -> np.ndarray:
         laid = blank(shape, dtype)
         view = laid[: problems * used].reshape(problems, used, -1)
         view[:, whole:], view[:, :, :reserved] = filler, filler
@@ -120,7 +120,7 @@ def pack_blocks(
         intervals = intervals._replace(upper=None)
     blocks, shapes = (points, intervals), []
     for reserved, block in enumerate(blocks):
-        model = like and like[reserved]
+        model = like and like[:2][reserved]
         shapes.append(model.count.shape if model else _shape(block.lower.shape[1] if block else 0, reserved))
     used = np.array([_chunks_needed(blocks[k], shapes[k], k) for k in range(2)], np.int32)
     total = max(len(block.lower) for block in blocks if block)
@@ -151,7 +151,7 @@ def pack(
     points = block(terms.points, None) if len(terms.points.count) else None
     intervals = block(spans, spans.upper[None]) if len(spans.count) or spliced else None
     rows, _ = next(pack_blocks(points, intervals, reference, typical, spliced=spliced, like=like))
-    return rows._replace(log_jacobian=rows.log_jacobian[0])
+    return rows._replace(log_jacobian=np.take(rows.log_jacobian, 0))
 
 
 def dealt(rows: Rows, shares: int) -> Rows:

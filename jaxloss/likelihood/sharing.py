@@ -6,15 +6,14 @@ a special case of another borrows that one's program, with the extra shapes held
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
 
 from jaxloss.distributions import FAMILIES
 from jaxloss.likelihood.layout import ABSENT, Layout, layout_of, smooth_names
-from jaxloss.likelihood.sums import Query, Sums
-from jaxloss.runtime import namespace
+from jaxloss.likelihood.sums import Answer, Query, Sums
+from jaxloss.runtime import Array, namespace
 
 _SIZES = (10, 20, 31)
 
@@ -28,7 +27,7 @@ class Own:
     def query(self, query: Query) -> Query:
         return query
 
-    def answer(self, answer: Any) -> Any:
+    def answer(self, answer: Answer) -> Answer:
         return answer
 
 
@@ -41,7 +40,7 @@ class Padded(Own):
     def query(self, query: Query) -> Query:
         xp = namespace(query.held)
 
-        def extended(values: Any, first: Any) -> Any:
+        def extended(values: Array, first: Array) -> Array:
             return xp.concatenate([xp.repeat(first, self.spare, axis=-1), values], axis=-1)
 
         return query._replace(
@@ -54,10 +53,10 @@ class Padded(Own):
         (problems, count), own = sums.count.shape, slice(self.spare, None)
         columns = sums.missing.shape[-1] // count
         blocks = sums.missing.reshape(problems, columns, count, columns, count)[:, :, own, :, own]
-        kept = jax.tree.map(lambda leaf: leaf[..., own], sums._replace(value=None, missing=None))
+        kept = jax.tree.map(lambda leaf: leaf[..., own], sums._replace(value=sums.count, missing=None))
         return kept._replace(value=sums.value, missing=blocks.reshape(problems, columns * (count - self.spare), -1))
 
-    def answer(self, answer: Any) -> Any:
+    def answer(self, answer: Answer) -> Answer:
         points, intervals = (sums and self._sums(sums) for sums in answer[:2])
         return points, intervals, jax.tree.map(lambda leaf: leaf[..., self.spare :, :], answer[2])
 
@@ -82,7 +81,7 @@ class Borrowed(Own):
     def _sums(self, sums: Sums) -> Sums:
         moving, gather = self._moving
 
-        def pairs(blocks: Any) -> Any:
+        def pairs(blocks: Array) -> Array:
             return (gather @ blocks[..., 0][:, moving][:, :, moving] @ gather.T)[..., None]
 
         extra = sums.extra and (*sums.extra[:2], pairs(sums.extra[2]))
@@ -90,8 +89,9 @@ class Borrowed(Own):
             score=gather @ sums.score[:, moving], outer=pairs(sums.outer), second=pairs(sums.second), extra=extra
         )
 
-    def answer(self, answer: Any) -> Any:
-        return *(sums and self._sums(sums) for sums in answer[:2]), None
+    def answer(self, answer: Answer) -> Answer:
+        points, intervals = (sums and self._sums(sums) for sums in answer[:2])
+        return points, intervals, None
 
 
 @functools.cache

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from jaxloss.distributions import Amount, Family, plain_log
 from jaxloss.likelihood.layout import Layout, component
 from jaxloss.likelihood.rows import Chunks, Rows
 from jaxloss.likelihood.terms import UNLABELLED
+from jaxloss.runtime import Array, Tree
 
 _INLINE_DEPTH = 128
 
@@ -26,10 +26,10 @@ _INLINE_DEPTH = 128
 class Query(NamedTuple):
     """Where to evaluate."""
 
-    log_share: Any
-    coordinates: Any  # (parameter, component)
-    held: Any
-    first: Any  # the first chunk of points, and of intervals, that belongs to this problem
+    log_share: Array
+    coordinates: Array  # (parameter, component)
+    held: Array
+    first: Array  # the first chunk of points, and of intervals, that belongs to this problem
 
 
 class Jet(NamedTuple):
@@ -43,13 +43,17 @@ class Jet(NamedTuple):
 class Sums(NamedTuple):
     """Sums over rows of count * responsibility * something, by component. Windows count negatively."""
 
-    value: Any  # the log-likelihood
-    count: Any
-    score: Any
-    outer: Any  # of the score
-    second: Any
+    value: Array  # the log-likelihood
+    count: Array  # type: ignore[assignment]  # hides tuple.count
+    score: Array
+    outer: Array  # of the score
+    second: Array
     missing: Any  # outer products, across components, of responsibility * (1, score)
     extra: Any
+
+
+# Sums over the points, sums over the intervals and windows, and each component's jet for the reference window.
+Answer = tuple[Sums | None, Sums | None, Jet | None]
 
 
 def _jet(layout: Layout, query: Query, formula: Callable[[Family, slice], Array]) -> Jet:
@@ -59,7 +63,7 @@ def _jet(layout: Layout, query: Query, formula: Callable[[Family, slice], Array]
         laws = [(component(family, coordinates[:, run], query.held[run, None]), run) for family, run in layout.groups]
         return jnp.concatenate([formula(law, run) for law, run in laws])
 
-    def differentiate(function: Callable[[Array], Any], at: Array) -> Any:
+    def differentiate(function: Callable[[Array], Tree], at: Array) -> tuple[Tree, Tree]:
         tangents = np.broadcast_to(directions, (layout.width, *at.shape))
         return jax.vmap(lambda tangent: jax.jvp(function, (at,), (tangent,)), out_axes=(None, 0))(tangents)
 
@@ -75,7 +79,7 @@ def _point_jet(layout: Layout, query: Query, chunk: Chunks) -> Jet:
     at = chunk.lower
     # Beside a normal, other components may be asked about negative amounts.
     guarded = len({law._of()._positive for law, _ in layout.groups}) > 1
-    jet = _jet(layout, query, lambda law, _: law._log_density(at) if guarded else law._logpdf(at))
+    jet = _jet(layout, query, lambda law, _: law._log_density(at) if guarded else law.logpdf_formula(at))
     if layout.spliced:
         return jet._replace(value=jnp.where((at.x > query.held[-1]) == _above_cut(layout), jet.value, -jnp.inf))
     return jet
@@ -94,7 +98,7 @@ def _interval_jet(layout: Layout, query: Query, chunk: Chunks) -> Jet:
     return _jet(layout, query, within_range)
 
 
-def _add_up(jet: Jet, log_share: Array, chunk: Chunks, extra: Callable[[Array, Array], Any], guard: bool) -> Sums:
+def _add_up(jet: Jet, log_share: Array, chunk: Chunks, extra: Callable[[Array, Array], object], guard: bool) -> Sums:
     """Sums over one chunk. `extra` makes further terms from each row's responsibilities and total log-probability.
 
     With `guard`, derivatives may be infinite where a component has no responsibility.
@@ -144,10 +148,10 @@ def _gram(rows: Array, count: Array) -> Array:
     return functools.reduce(jnp.add, [(piece * own) @ jax.lax.optimization_barrier(piece.T) for piece, own in pieces])
 
 
-def _over_chunks(summarise: Callable[[Chunks], Any], chunks: Chunks, first: Array, used: Array) -> Any:
+def _over_chunks(summarise: Callable[[Chunks], Tree], chunks: Chunks, first: Array, used: Array) -> Tree:
     summarise = jax.jit(summarise)  # so that finding its shape and looping over it share one trace
 
-    def chunk(index: Any) -> Chunks:
+    def chunk(index: Array) -> Chunks:
         return jax.tree.map(
             lambda column: jax.lax.dynamic_index_in_dim(column, index, keepdims=False, allow_negative_indices=False),
             chunks,
@@ -165,17 +169,17 @@ def _less(jet: Jet, reference: Jet | None) -> Jet:
     return jet if reference is None else Jet(*(part - base for part, base in zip(jet, reference, strict=True)))
 
 
-def row_sums(layout: Layout, rows: Rows, query: Query) -> tuple[Sums | None, Sums | None, Jet | None]:
-    """Sums over the points, sums over the intervals and windows, and each component's jet for the reference window."""
+def row_sums(layout: Layout, rows: Rows, query: Query) -> Answer:
+    """The E-step for one problem."""
     positive = np.array([family._of()._positive for family in layout.families])[:, None]
     points = intervals = reference = None
 
-    def summarise_intervals(chunk: Chunks) -> Any:
+    def summarise_intervals(chunk: Chunks) -> tuple[Sums, Jet | None]:
         jet = _interval_jet(layout, query, chunk)
         base = Jet(*(part[..., :1] for part in jet)) if layout.count > 1 else None
         jet, windows = _less(jet, base), chunk.count < 0
 
-        def extra(responsibility: Array, total: Array) -> Any:
+        def extra(responsibility: Array, total: Array) -> tuple[Array, ...]:
             # Each recorded claim stands for 1 / P(window) losses, of which the others went unreported.
             unreported = jnp.where(windows, responsibility - jnp.exp(query.log_share[:, None] - total), 0)
             outside = -jnp.expm1(jet.value)
@@ -188,7 +192,7 @@ def row_sums(layout: Layout, rows: Rows, query: Query) -> tuple[Sums | None, Sum
     def summarise_points(chunk: Chunks) -> Sums:
         jet = _less(_point_jet(layout, query, chunk), reference)
 
-        def log_density_of_log(responsibility: Array, _: Array) -> Any:
+        def log_density_of_log(responsibility: Array, _: Array) -> Array:
             log_amount = jnp.where(chunk.lower.x > 0, chunk.lower.log, rows.log_typical)
             return responsibility * jnp.maximum(jet.value + positive * log_amount, -1e300)
 
@@ -215,7 +219,7 @@ class RowPass:
 
     layout: Layout
 
-    def evaluate(self, rows: Rows, query: Query) -> Any:
+    def evaluate(self, rows: Rows, query: Query) -> Answer:
         return row_sums(self.layout, rows, query)
 
     def threads_worth(self, rows: Rows, problems: int) -> int:
@@ -237,7 +241,7 @@ class RowPass:
             for start, own in zip(first, used, strict=True)
         ]
 
-    def combine(self, rows: Rows, answers: list[Any]) -> Any:
+    def combine(self, rows: Rows, answers: list[Answer]) -> Answer:
         """Add up what `row_sums` returned for the pieces."""
         points, intervals = jax.tree.map(lambda *parts: sum(parts), *(answer[:2] for answer in answers))
         return points, answers[0][1] if rows.used[1] < len(answers) else intervals, answers[0][2]
@@ -245,8 +249,9 @@ class RowPass:
     def partition(self, rows: Rows, split: Any, whole: Any) -> Rows:
         return Rows(split, split, whole, whole, whole)
 
-    def add_over(self, axis: str, answer: Any) -> Any:
-        return *jax.lax.psum(answer[:2], axis), answer[2]
+    def add_over(self, axis: str, answer: Answer) -> Answer:
+        points, intervals = jax.lax.psum(answer[:2], axis)
+        return points, intervals, answer[2]
 
     def bytes_per_lane(self, rows: Rows) -> int:
         """Every first and second derivative for each row of a chunk, and for an interval each quadrature node too."""

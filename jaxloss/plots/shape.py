@@ -48,7 +48,7 @@ def density(
         law = fit.distribution
         y = np.exp(law.logpdf(x) - view.log_window(law)) * (x if log else 1)
         peak = max(peak, finite(y).max(initial=0))
-        if len(named) == 1 and isinstance(law, Blend) and len(names := _component_names(law, shares.shape[1])) > 1:
+        if len(named) == 1 and isinstance(law, Blend) and len(names := _component_names(law, len(law._weights()))) > 1:
             ax.plot(x, y, label=name, color=INK, linewidth=1.6)
             for k, share in enumerate(_shares_along(law, x).T):
                 ax.plot(x, y * share, label=names[k], color=colour(k), linestyle="--", linewidth=1.3)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxloss.basics import amount_text, quoted
-from jaxloss.claims import FLAGS, Claims, Columns, Origin, as_cells, terms
+from jaxloss.claims import FLAGS, Claims, Columns, Origin, as_cells, from_intervals, from_losses, from_payments
 from jaxloss.errors import InputError
 from jaxloss.reading.grid import Texts
 from jaxloss.reading.numbers import Shapes
@@ -16,9 +16,9 @@ from jaxloss.reading.sheet import Sheet
 
 # For each way of giving amounts: its interpreter, and the terms it takes besides deductible and weight.
 _FORMS = {
-    ("loss",): (terms.from_losses, ("limit", "max_loss", "censored", "upper_truncation")),
-    ("paid",): (terms.from_payments, ("limit", "coinsurance", "franchise")),
-    ("lower", "upper"): (terms.from_intervals, ("upper_truncation",)),
+    ("loss",): (from_losses, ("limit", "max_loss", "censored", "upper_truncation")),
+    ("paid",): (from_payments, ("limit", "coinsurance", "franchise")),
+    ("lower", "upper"): (from_intervals, ("upper_truncation",)),
 }
 _AMOUNTS = [keyword for form in _FORMS for keyword in form]
 _NO_EFFECT = {"coinsurance": 1, "franchise": 0}

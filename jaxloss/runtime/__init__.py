@@ -1,6 +1,6 @@
 """Where and how code runs: precision, compiled programs, threads and devices."""
 
-from jaxloss.runtime.arrays import Array, Real, Tree
+from jaxloss.runtime.arrays import Array, Real, Same, Tree
 from jaxloss.runtime.connecting import available, connect, use
 from jaxloss.runtime.hardware import (
     AXIS,
@@ -23,6 +23,7 @@ __all__ = [
     "Array",
     "Program",
     "Real",
+    "Same",
     "Tree",
     "available",
     "choose",

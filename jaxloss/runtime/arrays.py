@@ -11,3 +11,5 @@ Array: TypeAlias = np.ndarray | jax.Array
 Real: TypeAlias = Array | float
 # Nested tuples, dicts and laws with arrays as leaves. A function of a tree returns one of the same kind.
 Tree = TypeVar("Tree")
+# An array of the library that the argument came from.
+Same = TypeVar("Same", bound=Array)

@@ -2,11 +2,13 @@
 
 import threading
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxloss.runtime.arrays import Array, Tree
 
 AXIS = "devices"
 # Assumed where a device does not report its memory.
@@ -23,7 +25,7 @@ cluster = _Cluster()
 _one_at_a_time = threading.Lock()
 
 
-def devices() -> list[Any]:
+def devices() -> list[jax.Device]:
     return list(jax.devices() if cluster.connected else jax.local_devices())
 
 
@@ -33,16 +35,16 @@ def mesh_of_devices() -> Mesh | None:
     return None if len(found) == 1 and found[0].platform == "cpu" else Mesh(np.array(found), (AXIS,))
 
 
-def exclusive(over: Mesh) -> AbstractContextManager[Any]:
+def exclusive(over: Mesh) -> AbstractContextManager[object]:
     """Programs that exchange sums between devices would deadlock if two threads interleaved them."""
     return _one_at_a_time if over.size > 1 else nullcontext()
 
 
-def spread(tree: Any, over: Mesh, split: bool) -> Any:
+def spread(tree: Tree, over: Mesh, split: bool) -> Tree:
     """Put host arrays on the mesh: cut along their first axis, or whole on every device. Others stay as they are."""
     sharding = NamedSharding(over, PartitionSpec(AXIS) if split else PartitionSpec())
 
-    def place(leaf: Any) -> Any:
+    def place(leaf: Array) -> jax.Array:
         if isinstance(leaf, jax.Array):
             return leaf
         array = np.asarray(leaf)
@@ -60,7 +62,7 @@ class Sizing(NamedTuple):
     memory: int  # bytes that the lanes may use
 
 
-def sizing(device: Any = None) -> Sizing:
+def sizing(device: jax.Device | None = None) -> Sizing:
     """A CPU wants chunks that fit its cache and few lanes; an accelerator wants as much as its memory holds."""
     device = device or jax.local_devices()[0]
     if device.platform == "cpu":

@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -54,7 +54,7 @@ def in_threads(job: Callable[[Item], Result], items: Iterable[Item], workers: in
     _idle_pools[workers].append(pool)
 
 
-def in_blocks(function: Callable[[Any], Any], tree: Any, size: int) -> Any:
+def in_blocks(function: Callable[[Item], Result], tree: Item, size: int) -> Result:
     """Apply a function along the first axis, `size` rows at a time, so that one compiled shape serves any length."""
     total = len(jax.tree.leaves(tree)[0])
 

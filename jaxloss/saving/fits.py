@@ -62,7 +62,7 @@ def _write_law(law: Distribution) -> dict[str, Json]:
     names = {kind: name for name, kind in (FAMILIES | _COMPOUNDS).items()}
     if type(law) not in names:
         raise InputError(f"{type(law).__name__} is not one of jaxloss's own distributions, so it cannot be saved.")
-    fields = law._kinds if isinstance(law, Family) else [field.name for field in dataclasses.fields(law)]
+    fields = law.kinds if isinstance(law, Family) else [field.name for field in dataclasses.fields(law)]
     return {"type": names[type(law)]} | {name: write(getattr(law, name)) for name in fields}
 
 

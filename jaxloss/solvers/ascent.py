@@ -7,12 +7,12 @@ iteration never descends. EM steps come first because they seldom leave a start'
 import enum
 import functools
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxloss.likelihood import Expansion, Layout, Own, Query, RowPass, expand, log_shares, serving
-from jaxloss.runtime import choose, namespace
+from jaxloss.likelihood import Answer, Expansion, Layout, Own, Query, RowPass, expand, log_shares, serving
+from jaxloss.runtime import Array, Real, choose, namespace
 from jaxloss.solvers.em import has_closed_m_step, m_step
 from jaxloss.solvers.newton import Proposal, next_radius, propose
 
@@ -36,26 +36,26 @@ class Status(enum.IntEnum):
 class Options(NamedTuple):
     """These are data, so changing one compiles nothing."""
 
-    em_steps: Any = 0
-    max_steps: Any = 400
-    decrement: Any = 1e-15
-    relative_change: Any = 0.0  # the textbook stopping rule, if positive
-    to_beat: Any = -np.inf  # a solve is given up once it clearly cannot reach this log-likelihood
-    radius: Any = 0.3  # of the first trust region, in standard deviations of one claim
+    em_steps: Real = 0
+    max_steps: Real = 400
+    decrement: Real = 1e-15
+    relative_change: Real = 0.0  # the textbook stopping rule, if positive
+    to_beat: Real = -np.inf  # a solve is given up once it clearly cannot reach this log-likelihood
+    radius: Real = 0.3  # of the first trust region, in standard deviations of one claim
 
 
 class Region(NamedTuple):
     """Where the solver may go. All are relative to the data."""
 
-    low: Any
-    high: Any
-    centre: Any
-    reach: Any
-    log_spread_floor: Any  # by component
+    low: Array
+    high: Array
+    centre: Array
+    reach: Array
+    log_spread_floor: Array  # by component
 
-    def reach_at(self, point: Any) -> Any:
+    def reach_at(self, point: Array) -> Array:
         """The longest step from a point. It grows away from the centre, so that a ridge is soon followed to its end."""
-        return self.reach + abs(point - self.centre) / 2
+        return self.reach + namespace(point).abs(point - self.centre) / 2
 
 
 class Settings(NamedTuple):
@@ -64,35 +64,68 @@ class Settings(NamedTuple):
 
 
 class Problem(NamedTuple):
-    start: Any
-    free: Any
-    held: Any
-    first: Any  # its first chunk of points and of intervals
-    log_jacobian: Any
+    start: Array
+    free: Array
+    held: Array
+    first: Array  # its first chunk of points and of intervals
+    log_jacobian: Array
 
 
 class State(NamedTuple):
-    point: Any
+    point: Array
     at: Expansion
-    trial: Any
-    radius: Any
-    length: Any
-    predicted: Any
-    decrement: Any
-    steps: Any
-    status: Any
+    trial: Array
+    radius: Array
+    length: Array
+    predicted: Array
+    decrement: Array
+    steps: Array
+    status: Array
 
 
 class Solution(NamedTuple):
-    point: Any
-    value: Any
-    hessian: Any
-    observed: Any
-    log_spread: Any
-    log_reference: Any
-    reference_slope: Any
-    steps: Any
-    status: Any
+    point: np.ndarray
+    value: np.ndarray
+    hessian: np.ndarray
+    observed: np.ndarray
+    log_spread: np.ndarray
+    log_reference: np.ndarray
+    reference_slope: np.ndarray
+    steps: np.ndarray
+    status: np.ndarray
+
+
+def _accept(options: Options, state: State, tried: Expansion) -> tuple[State, Array, Array]:
+    """Move to the trial point unless it is lower, and resize the trust region. Also gives the gain, and who moved."""
+    xp, steps = namespace(state.point), state.steps + 1
+    gain = tried.value - state.at.value
+    rounding = 2e-14 * (xp.abs(tried.value) + tried.observed.sum(1))
+    usable = xp.isfinite(tried.value + tried.gradient.sum(1) + (tried.hessian + tried.surrogate).sum((1, 2)))
+    accepted = usable & (gain >= -rounding) & (tried.log_reference.min(1) > 2.5 * LOG_REFERENCE_FLOOR)
+    point, at = choose(accepted, (state.trial, tried), (state.point, state.at))
+    radius = next_radius(state.radius, state.length, gain + rounding, state.predicted, accepted)
+    afresh = (steps == 0) | (steps == options.em_steps)
+    radius = xp.where(afresh, options.radius * xp.sqrt(at.observed.sum(1)), radius)
+    return state._replace(point=point, at=at, radius=radius, steps=steps), gain, accepted
+
+
+def _verdict(settings: Settings, state: State, proposal: Proposal, settled: Array, interior: Array) -> Array:
+    """Each solve's `Status`. `settled` is the textbook's stopping rule, which alone can end the EM steps."""
+    (region, options), at, xp = settings, state.at, namespace(state.point)
+    in_em, regular = state.steps < options.em_steps, proposal.concave & (proposal.distance < _SHORT_STEP)
+    # A decrement that was small and has stopped falling is at the floor that rounding sets.
+    at_floor = (state.decrement < _NEAR_DECREMENT) & (proposal.decrement > state.decrement / 4)
+    at_maximum = regular & ((proposal.decrement < options.decrement) | at_floor)
+    converged = xp.where(in_em, settled & (state.steps > 0), at_maximum)
+    level = ~regular & (proposal.decrement < xp.maximum(options.decrement / 10, _FLAT_DECREMENT))
+    flat = ~in_em & (level | (state.radius < 1e-9))
+    # The quadratic model promises half the decrement; twice that is allowed for.
+    spent = (state.steps >= options.max_steps) | (~in_em & (at.value + proposal.decrement < options.to_beat))
+    status = xp.where(converged & interior, Status.CONVERGED, Status.FLAT)
+    status = xp.where(converged | flat, status, xp.where(spent, Status.STEP_LIMIT, Status.RUNNING))
+    spike = (at.log_spread < region.log_spread_floor).any(1)
+    status = xp.where((status != Status.RUNNING) & spike, Status.COLLAPSED, status)
+    return xp.where(at.value == -np.inf, Status.IMPOSSIBLE, status).astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -122,48 +155,36 @@ class Ascent:
         table = self.layout.table(state.trial)
         return self._served.query(Query(log_shares(table[..., 0]), table[..., 1:].mT, problems.held, problems.first))
 
-    def step(self, settings: Settings, problems: Problem, state: State, answer: Any) -> State:
-        layout, (region, options), xp = self.layout, settings, namespace(state.point)
-        tried = expand(layout, state.trial, *self._served.answer(answer))
-        gain = tried.value - state.at.value
-        rounding = 2e-14 * (xp.abs(tried.value) + tried.observed.sum(1))
-        usable = xp.isfinite(tried.value + tried.gradient.sum(1) + (tried.hessian + tried.surrogate).sum((1, 2)))
-        accepted = usable & (gain >= -rounding) & (tried.log_reference.min(1) > 2.5 * LOG_REFERENCE_FLOOR)
-        point, at = choose(accepted, (state.trial, tried), (state.point, state.at))
-        steps = state.steps + 1
-        radius = next_radius(state.radius, state.length, gain + rounding, state.predicted, accepted)
-        afresh = (steps == 0) | (steps == options.em_steps)
-        radius = xp.where(afresh, options.radius * xp.sqrt(at.observed.sum(1)), radius)
+    def step(self, settings: Settings, problems: Problem, state: State, answer: Answer) -> State:
+        """Take in the E-step at the trial point, accept or refuse that point, propose the next, and judge the solve."""
+        (region, options), xp = settings, namespace(state.point)
+        tried = expand(self.layout, state.trial, *self._served.answer(answer))
+        now, gain, accepted = _accept(options, state, tried)
+        free, interior = self._movable(region, problems, now)
+        in_em = now.steps < options.em_steps
+        proposal = self._propose(region, now.point, problems.held, now.at, free, now.radius, in_em)
+        settled = accepted & (xp.abs(gain) < options.relative_change * xp.abs(state.at.value + problems.log_jacobian))
+        return now._replace(
+            trial=xp.where(free, xp.clip(now.point + proposal.move, region.low, region.high), now.point),
+            length=proposal.length,
+            predicted=proposal.gain,
+            decrement=xp.where(in_em, np.inf, proposal.decrement),
+            status=_verdict(settings, now, proposal, settled, interior),
+        )
 
+    def _movable(self, region: Region, problems: Problem, state: State) -> tuple[Array, Array]:
+        """Which coordinates may move, and whether the point is clear of every bound."""
+        point, at, layout = state.point, state.at, self.layout
         # Such components stay where they are, and the others climb on.
         spike, ran_off = at.log_spread < region.log_spread_floor, at.log_reference < LOG_REFERENCE_FLOOR
         frozen = layout.vector((spike | ran_off)[..., None] & (np.arange(layout.width + 1) > 0))
         blocked = ((point <= region.low) & (at.gradient <= 0)) | ((point >= region.high) & (at.gradient >= 0))
-        free = problems.free & ~frozen & ~blocked
-        in_em = steps < options.em_steps
-        proposal = self._propose(region, point, problems.held, at, free, radius, in_em)
-        trial = xp.where(free, xp.clip(point + proposal.move, region.low, region.high), point)
-
-        regular = proposal.concave & (proposal.distance < _SHORT_STEP)
-        # A decrement that was small and has stopped falling is at the floor that rounding sets.
-        at_floor = (state.decrement < _NEAR_DECREMENT) & (proposal.decrement > state.decrement / 4)
-        converged = regular & ((proposal.decrement < options.decrement) | at_floor)
-        flat = (~regular & (proposal.decrement < xp.maximum(options.decrement / 10, _FLAT_DECREMENT))) | (radius < 1e-9)
-        change = xp.abs(gain) / xp.abs(state.at.value + problems.log_jacobian)
-        converged = xp.where(in_em, accepted & (steps > 0) & (change < options.relative_change), converged)
-        # The quadratic model promises half the decrement; twice that is allowed for.
-        spent = (steps >= options.max_steps) | (~in_em & (at.value + proposal.decrement < options.to_beat))
-        ended = converged | (flat & ~in_em)
-        interior = ~(blocked & problems.free).any(1) & ~ran_off.any(1)
-        status = xp.where(converged & interior, Status.CONVERGED, Status.FLAT)
-        status = xp.where(ended, status, xp.where(spent, Status.STEP_LIMIT, Status.RUNNING))
-        status = xp.where((status != Status.RUNNING) & spike.any(1), Status.COLLAPSED, status)
-        status = xp.where(at.value == -np.inf, Status.IMPOSSIBLE, status).astype(np.int32)
-        decrement = xp.where(in_em, np.inf, proposal.decrement)
-        return State(point, at, trial, radius, proposal.length, proposal.gain, decrement, steps, status)
+        return problems.free & ~frozen & ~blocked, ~namespace(point).any(
+            blocked & problems.free, axis=1
+        ) & ~ran_off.any(1)
 
     def _propose(
-        self, region: Region, point: Any, held: Any, at: Expansion, free: Any, radius: Any, in_em: Any
+        self, region: Region, point: Array, held: Array, at: Expansion, free: Array, radius: Array, in_em: Array
     ) -> Proposal:
         """An M-step where `in_em`, and otherwise a Newton step on the likelihood itself."""
         xp, reach = namespace(point), region.reach_at(point)
@@ -182,4 +203,4 @@ class Ascent:
     def result(self, state: State) -> Solution:
         at = state.at
         by_component = (at.observed, at.log_spread, at.log_reference, at.reference_slope)
-        return Solution(state.point, at.value, at.hessian, *by_component, state.steps, state.status)
+        return Solution._make((state.point, at.value, at.hessian, *by_component, state.steps, state.status))

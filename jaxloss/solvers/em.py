@@ -1,11 +1,9 @@
 """The M-step. The first axis runs over problems."""
 
-from typing import Any
-
 import numpy as np
 
 from jaxloss.likelihood import Expansion, Layout, component, smooth_names, sticks_of
-from jaxloss.runtime import namespace
+from jaxloss.runtime import Array, namespace
 
 # No spread or scale changes by more than this, in logs, so a component cannot vanish into a point in one step.
 _LARGEST_LOG_MOVE = 6.0
@@ -17,7 +15,7 @@ def has_closed_m_step(layout: Layout) -> np.ndarray:
     return layout.vector(closed[:, None] | (np.arange(layout.width + 1) == 0))
 
 
-def m_step(layout: Layout, point: Any, held: Any, free: Any, at: Expansion) -> Any:
+def m_step(layout: Layout, point: Array, held: Array, free: Array, at: Expansion) -> Array:
     """The move that maximises EM's objective Q in the shares, and in families that have sufficient statistics.
 
     By Fisher's identity the likelihood's gradient is the expected complete-data score, censored and unreported losses
@@ -36,7 +34,7 @@ def m_step(layout: Layout, point: Any, held: Any, free: Any, at: Expansion) -> A
                 {name: is_free[j, :, run] for j, name in columns.items()},
             )
             for j, name in columns.items():
-                limit = _LARGEST_LOG_MOVE if family._kinds[name].in_logs else np.inf
+                limit = _LARGEST_LOG_MOVE if family.kinds[name].in_logs else np.inf
                 moves[j - 1] = xp.clip(steps[name], -limit, limit)
         runs.append(xp.stack(moves, axis=-1))
     sticks = sticks_of(xp.maximum(at.complete, 1e-200)) - table[0]

@@ -1,10 +1,10 @@
 """A trust-region Newton step that climbs even a likelihood that is not concave. The first axis runs over problems."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxloss.runtime import namespace
+from jaxloss.runtime import Array, namespace
 
 # Trying every damping at once needs no loop.
 _DAMPING = np.r_[1e-18, 4.0 ** np.arange(-20, -8), 2.0 ** np.arange(-16, 6)]
@@ -15,15 +15,15 @@ _LEAST_CURVATURE = 1e-13
 class Proposal(NamedTuple):
     """A step, and what the quadratic model says about the point that it starts from."""
 
-    move: Any
-    length: Any  # in the metric
-    gain: Any  # predicted
-    decrement: Any  # twice the gain of the undamped step
-    distance: Any  # of the undamped step, as a share of the reach
-    concave: Any
+    move: Array
+    length: Array  # in the metric
+    gain: Array  # predicted
+    decrement: Array  # twice the gain of the undamped step
+    distance: Array  # of the undamped step, as a share of the reach
+    concave: Array
 
 
-def propose(gradient: Any, hessian: Any, metric: Any, free: Any, radius: Any, reach: Any) -> Proposal:
+def propose(gradient: Array, hessian: Array, metric: Array, free: Array, radius: Array, reach: Array) -> Proposal:
     """The least-damped step no longer than `radius` in the metric, and no longer than `reach` overall."""
     xp = namespace(gradient)
     unit = xp.where(free, 1 / xp.sqrt(metric + 1e-30 / reach**2), 0)
@@ -49,7 +49,7 @@ def propose(gradient: Any, hessian: Any, metric: Any, free: Any, radius: Any, re
     )
 
 
-def next_radius(radius: Any, length: Any, gain: Any, predicted: Any, accepted: Any) -> Any:
+def next_radius(radius: Array, length: Array, gain: Array, predicted: Array, accepted: Array) -> Array:
     """Grow the trust region after a step that the model predicted well, and shrink it after one that it did not."""
     xp = namespace(radius)
     kept = xp.where(gain < predicted / 4, length / 2, radius)

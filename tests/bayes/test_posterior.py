@@ -98,7 +98,11 @@ def test_the_injury_claims(injury_amounts, injury_fit, quiet_posterior):
     three = quiet_posterior(injury_fit)
     assert len(three.modes) > 1
     assert "chains began" in str(three)
-    assert is_clean(three) or three.warnings
+    # ArviZ is the judge of whether the chains agree, and the warning must follow its verdict.
+    import arviz as az
+
+    worst = max(float(az.rhat(draws.reshape(4, -1))) for draws in np.hstack(list(three.params.values())).T)
+    assert any("R-hat" in warning for warning in three.warnings) == (worst > 1.01)
 
 
 @pytest.mark.slow

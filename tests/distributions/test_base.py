@@ -143,7 +143,7 @@ def test_laws_are_immutable_values(name):
     assert law == pickle.loads(pickle.dumps(law)) == eval(repr(law), vars(d))
     assert len({law, family(*case), family(*np.multiply(case, 2)), family()}) == 3
     with pytest.raises((dataclasses.FrozenInstanceError, AttributeError)):
-        setattr(law, next(iter(family._kinds)), 1.0)
+        setattr(law, next(iter(family.kinds)), 1.0)
 
 
 def test_array_parameters_are_copied_and_frozen():
@@ -159,7 +159,7 @@ def test_array_parameters_are_copied_and_frozen():
 @pytest.mark.parametrize("name", TABLE)
 def test_bad_parameters_are_named(name):
     family = TABLE[name].family
-    for parameter in family._kinds:
+    for parameter in family.kinds:
         signed = (name, parameter) in {("normal", "mu"), ("lognormal", "mu"), ("gpd", "shape")}
         for value in [np.nan, np.inf, [1, np.nan], *([] if signed else [-1] if parameter == "threshold" else [-1, 0])]:
             with pytest.raises(InputError, match=parameter):

@@ -33,7 +33,7 @@ LAYERS = np.array([(0, 1.5, 0), (0.5, 30, 0.9), (1.01, 1e-11, 0), (2.5, INF, 2.4
 def program(name):
     def costs(parameters, terms, relative):
         law = TABLE[name].family(*parameters)
-        terms = terms * jnp.where(relative, jnp.minimum(jnp.abs(law._typical()), law._support()[1] / 3), 1)
+        terms = terms * jnp.where(relative, jnp.minimum(jnp.abs(law.typical()), law._support()[1] / 3), 1)
         return terms, law.layer(*terms.T)
 
     return compiled(costs)
@@ -167,12 +167,12 @@ class Newcomer(Family):
     """A Lomax with unit scale that supplies nothing but its tails."""
 
     shape: Any = parameter()
-    _kinds = {"shape": Kind.SHAPE}  # noqa: RUF012
+    kinds = {"shape": Kind.SHAPE}  # noqa: RUF012
 
-    def _inner_log_tails(self, at):
+    def log_tails_formula(self, at):
         return log1mexp(-self.shape * jnp.log1p(at.x)), -self.shape * jnp.log1p(at.x)
 
-    def _typical(self):
+    def typical(self):
         return jnp.ones_like(self.shape)
 
 

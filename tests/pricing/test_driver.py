@@ -92,6 +92,6 @@ def test_fits_must_share_their_claims_but_may_share_a_name():
 
 
 def test_the_documented_examples_run(capsys):
-    page = (Path(__file__).parents[1] / "docs" / "pricing.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "pricing.md").read_text()
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     assert "Expected payment per claim above 1,000,000" in capsys.readouterr().out

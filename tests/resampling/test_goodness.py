@@ -133,6 +133,17 @@ def test_a_small_calibration_is_within_monte_carlo_error(truth, trials):
         assert stats.binomtest(round(rate * trials), trials, target).pvalue > 0.005, name
 
 
+@pytest.mark.slow
+def test_p_values_under_the_truth_are_uniform():
+    """A test that never rejects is within Monte Carlo error of 5% on few trials, but cannot pass this."""
+    rng = np.random.default_rng(0)
+    tests = [jl.goodness_of_fit(jl.fit(rng.exponential(size=60), "exponential"), 19, seed=k) for k in range(200)]
+    for name in calibration.TESTS:
+        ranks = np.array([round(20 * test.pvalue[name]) for test in tests])
+        assert stats.binomtest(int((ranks == 1).sum()), len(ranks), 0.05).pvalue > 0.005, name
+        assert stats.chisquare(np.bincount((ranks - 1) // 4, minlength=5)).pvalue > 0.005, name
+
+
 def test_the_calibration_marks_a_rate_that_is_off():
     rows = calibration.table(calibration.TRUTHS[0], {"ks": 0.06, "resample": 0.85}, 400).rows
     assert [(row[3], bool(row[4])) for row in rows] == [("1.1%", False), ("1.5%", True)]

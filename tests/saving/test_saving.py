@@ -14,7 +14,7 @@ from jaxloss.distributions.family import FAMILIES
 VERSION_1 = Path(__file__).with_name("saved_version_1.json")
 SPLICE = jl.Splice(jl.ErlangMixture([2, 9], 410.1, [0.7, 0.3]), jl.GPD(0.3, 2e3 / 3), 8000.5, [0.9, 0.1])
 LAWS = [
-    *(family(**{name: 1 / 3 + k for k, name in enumerate(family._kinds)}) for family in FAMILIES.values()),
+    *(family(**{name: 1 / 3 + k for k, name in enumerate(family.kinds)}) for family in FAMILIES.values()),
     jl.Mixture([jl.Exponential(1 / 7), jl.Mixture([jl.Normal(-1, 2), jl.Pareto(2, 3)], [0.1, 0.9])], [1 / 3, 2 / 3]),
     SPLICE,
     jl.LogNormal([1.0, 2.5], 0.7),

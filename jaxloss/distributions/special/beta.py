@@ -7,11 +7,11 @@ the bend, with nodes spaced in logs so that a sharp peak and a very long tail ar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.lax import stop_gradient
 
 from jaxloss.distributions.special.elementary import complete_tails, constant, sigmoid, softplus
 from jaxloss.distributions.special.gamma import digamma, log_gamma, log_gamma_ratio
+from jaxloss.runtime import Array, Real
 
 _GRID = np.linspace(0, 1, 64)
 _FIRST_NODE = -3.4
@@ -22,13 +22,13 @@ _SLIGHT = 0.02
 _GAUSS = (1 + np.array([-1, 0, 1]) * 0.6**0.5) / 2, np.array([5, 8, 5]) / 18
 
 
-def log_beta(p: Array, q: Array) -> Array:
+def log_beta(p: Real, q: Real) -> Array:
     """The log of the beta function, without cancellation when one shape is large."""
     small, large = jnp.where(p < q, p, q), jnp.where(p < q, q, p)
     return log_gamma(small) - log_gamma_ratio(large, small)
 
 
-def log_logit_density(p: Array, q: Array, z: Array) -> Array:
+def log_logit_density(p: Real, q: Real, z: Array) -> Array:
     """The log-density at z of the logit of a beta(p, q) variable."""
     return -p * softplus(-z) - q * softplus(z) - log_beta(p, q)
 

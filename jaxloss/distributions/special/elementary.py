@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+
+from jaxloss.runtime import Array, Real
 
 LOG_2PI = math.log(2 * math.pi)
 LOG_HALF = math.log(0.5)
 
 
-def tiny(like: Any) -> float:
+def tiny(like: Real) -> float:
     """A positive number just clear of underflow in this precision."""
     return float(jnp.finfo(jnp.result_type(like, float)).tiny) * 16
 
@@ -37,7 +37,7 @@ def horner(x: Array, coefficients: Sequence[float]) -> Array:
     return total
 
 
-def plain_log(x: Any) -> Array:
+def plain_log(x: Array) -> Array:
     """log(x) for a positive, finite x that is not differentiated. Unlike XLA's own on a CPU, it is vectorised."""
     if x.dtype != np.float64:
         return jnp.log(x)
@@ -149,7 +149,7 @@ def expm1_ratio(t: Array) -> Array:
     return jnp.where(near, series, jnp.expm1(away) / away)
 
 
-def log1p_over(c: Array, x: Array) -> Array:
+def log1p_over(c: Real, x: Array) -> Array:
     """log(1 + c x) / c, smooth through c = 0."""
     w = c * x
     near = jnp.abs(w) < 0.02

@@ -6,12 +6,10 @@ loop, so the result differentiates in either mode, and a large shape needs no se
 """
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.lax import stop_gradient
 
 from jaxloss.distributions.special.elementary import (
@@ -23,6 +21,7 @@ from jaxloss.distributions.special.elementary import (
     horner,
     weighted_sum,
 )
+from jaxloss.runtime import Array, Real
 
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
 # Riemann's zeta function at 2, 3, ..., each to the digits that its term needs.
@@ -65,16 +64,16 @@ _stirling = jax.custom_jvp(_stirling_error, nondiff_argnums=(1,))
 
 
 @_stirling.defjvp
-def _stirling_jvp(order: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _stirling_jvp(order: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     return _stirling(primals[0], order), _stirling(primals[0], order + 1) * tangents[0]
 
 
-def stirling_error(a: Any) -> Array:
+def stirling_error(a: Real) -> Array:
     """lgamma(a) less Stirling's formula."""
     return _stirling(jnp.asarray(a, dtype=jnp.result_type(a, float)), 0)
 
 
-def log_gamma_ratio(a: Any, step: Any) -> Array:
+def log_gamma_ratio(a: Real, step: Real) -> Array:
     """lgamma(a + step) - lgamma(a), without cancellation at large a."""
     total = a + step
     near = step > -a / 2
@@ -82,7 +81,7 @@ def log_gamma_ratio(a: Any, step: Any) -> Array:
     return (total - 0.5) * growth + step * (jnp.log(a) - 1) + stirling_error(total) - stirling_error(a)
 
 
-def log_gamma(a: Any) -> Array:
+def log_gamma(a: Real) -> Array:
     """lgamma(a), with derivatives that compile to far less code than JAX's polygamma."""
     return (a - 0.5) * jnp.log(a) - a + LOG_2PI / 2 + stirling_error(a)
 
@@ -99,7 +98,7 @@ def _log_gamma_1p(a: Array) -> Array:
     return jnp.where(near, horner(jnp.where(near, a, 0), taylor), log_gamma(a) + jnp.log(a))
 
 
-def log_gamma_density(a: Array, log_z: Array) -> Array:
+def log_gamma_density(a: Real, log_z: Array) -> Array:
     """The log-density of log Z at log_z, for Z gamma with shape a: a log z - z - lgamma(a)."""
     log_a = jnp.log(a)
     return -a * expm1mx(log_z - log_a) + (log_a - LOG_2PI) / 2 - stirling_error(a)
@@ -147,7 +146,9 @@ def log_erlang_tails(order: Array, log_z: Array) -> tuple[Array, Array]:
 
 
 @log_erlang_tails.defjvp
-def _erlang_slopes(primals: Any, tangents: Any) -> Any:
+def _erlang_slopes(
+    primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     order, log_z = stop_gradient(primals[0]), primals[1]
     logcdf, logsf = log_erlang_tails(order, log_z)
     density = log_gamma_density(order, log_z)

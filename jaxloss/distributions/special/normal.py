@@ -4,10 +4,10 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jax.scipy.special import ndtri
 
 from jaxloss.distributions.special.elementary import LOG_2PI, horner
+from jaxloss.runtime import Array
 
 # Past this point the asymptotic series is exact to rounding, and erfc would soon underflow in float32.
 _FAR = 12.0

@@ -19,7 +19,7 @@ _LARGEST_LOG_SCALE = 340.0
 def coordinate(family: type[Family], name: str, value: Real) -> Real:
     """The solver's coordinate for a value of a parameter."""
     with np.errstate(divide="ignore"):
-        return np.log(value) if family._kinds[name].in_logs else value
+        return np.log(value) if family.kinds[name].in_logs else value
 
 
 class BoundModel:
@@ -58,7 +58,7 @@ class BoundModel:
         name = held_name(type(part))
         if name is None or getattr(part, name) is not None:
             return (0.0 if name is None else float(getattr(part, name))), False, False
-        if part._kinds[name] is Kind.ORDER:
+        if part.kinds[name] is Kind.ORDER:
             return k + 1.0, True, False
         if self.layout.spliced and k == self.layout.count - 1:
             return float(np.exp(sample.logs.quantile(0.9))), True, False

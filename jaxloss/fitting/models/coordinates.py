@@ -26,7 +26,7 @@ class Solved(NamedTuple):
     solution: Solution
     held: np.ndarray
 
-    def take(self, index: Any) -> "Solved":
+    def take(self, index: object) -> "Solved":
         return take(self, index)
 
     @property
@@ -34,7 +34,7 @@ class Solved(NamedTuple):
         return Starts(np.atleast_2d(self.solution.point), np.atleast_2d(self.held))
 
 
-def starts_from(bound: BoundModel, shares: np.ndarray, table: np.ndarray, held: Any = None) -> Starts:
+def starts_from(bound: BoundModel, shares: np.ndarray, table: np.ndarray, held: np.ndarray | None = None) -> Starts:
     """Starts from shares of the reference window and a table of the other coordinates. Fixed values prevail."""
     table = table.copy()
     table[..., 0] = sticks_of(shares)
@@ -71,7 +71,7 @@ def start_at(bound: BoundModel, law: Distribution) -> Starts:
     return starts_from(bound, normalised(np.maximum(log_weight, -600))[None], table, held)
 
 
-def components_at(bound: BoundModel, point: Any, held: Any) -> list[Family]:
+def components_at(bound: BoundModel, point: np.ndarray, held: np.ndarray) -> list[Family]:
     """The components at a point, or at a batch of points. Fixed parameters keep their exact values."""
     table = bound.layout.table(point)
     laws = []
@@ -81,7 +81,7 @@ def components_at(bound: BoundModel, point: Any, held: Any) -> list[Family]:
     return laws
 
 
-def law_at(bound: BoundModel, point: Any, held: Any, log_reference: Any) -> Distribution:
+def law_at(bound: BoundModel, point: np.ndarray, held: np.ndarray, log_reference: np.ndarray | float) -> Distribution:
     """The distribution at a point, or at a batch of points."""
     log_weight = log_shares(bound.layout.table(point)[..., 0]) - log_reference
     return bound.template._with_parts(components_at(bound, point, held), log_weight)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import counted, quoted
 from jaxloss.claims import Claims, as_cells, as_numbers
@@ -24,7 +25,7 @@ def cells_by_claim(claims: Claims, values: Any, name: str) -> np.ndarray:
     return cells[claims.row]
 
 
-def as_labels(labels: Any, claims: Claims, model: Model) -> np.ndarray | None:
+def as_labels(labels: ArrayLike, claims: Claims, model: Model) -> np.ndarray | None:
     """Each claim's component, or UNLABELLED. None if no label is known."""
     if model.auto or not isinstance(model.template, Mixture):
         raise InputError(

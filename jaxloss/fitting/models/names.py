@@ -2,11 +2,12 @@
 
 import difflib
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import quoted
 from jaxloss.distributions import FAMILIES, GPD, Distribution, ErlangMixture, Family, Mixture, Pareto, Splice
@@ -115,7 +116,11 @@ def _parse(text: str) -> Model:
     return Model(Mixture(parts))
 
 
-def as_model(model: Any) -> Model:
+ModelLike = str | Distribution | type[Distribution]
+Start = Distribution | Mapping[str, ArrayLike]
+
+
+def as_model(model: ModelLike) -> Model:
     """Read a model given as a name, a family's class or a distribution."""
     if isinstance(model, Model):
         return model

@@ -2,10 +2,10 @@
 
 import functools
 import hashlib
-from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.claims import Claims
 from jaxloss.errors import InputError
@@ -34,7 +34,7 @@ class Sketch:
         kept = (self.values > cut) == above
         return Sketch(self.values[kept], self.share[kept]) if kept.any() else self
 
-    def quantile(self, share: Any) -> Any:
+    def quantile(self, share: ArrayLike) -> np.ndarray:
         return self.values[np.searchsorted(self._cumulative, share).clip(0, len(self.values) - 1)]
 
 
@@ -65,7 +65,7 @@ class Sample:
         self.amounts = Sketch(values[finite], seen.count[finite]) if finite.any() else nothing
         self.logs = Sketch(np.log(values[positive]), seen.count[positive]) if positive.any() else nothing
         self.typical = np.exp(self.logs.mean)
-        self._rows: dict[Any, Rows] = {}
+        self._rows: dict[object, Rows] = {}
 
     @functools.cached_property
     def smallest_deductible(self) -> float:

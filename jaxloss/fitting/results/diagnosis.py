@@ -44,9 +44,9 @@ def _no_maximum(bound: BoundModel, solved: Solved) -> str | None:
                 "no regular maximum and standard errors are not valid. The claims bunch under a ceiling: if that is a "
                 "policy limit, mark them as censored."
             )
-        for (name, direction), limit in part._limits.items():
+        for (name, direction), limit in part.limits.items():
             if far.get(name) == direction:
-                end = "infinity" if direction > 0 else "zero" if part._kinds[name].in_logs else "minus infinity"
+                end = "infinity" if direction > 0 else "zero" if part.kinds[name].in_logs else "minus infinity"
                 return (
                     f"The likelihood {verdict} no finite maximum: it keeps rising as {name} goes to {end} and the "
                     f"parameters diverge, and {subject} tends to its limit, the {limit}. {_NOT_VALID} Prefer the "

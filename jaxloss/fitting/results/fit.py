@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.basics import Displayable, Table, counted, format_number
 from jaxloss.claims import Claims
@@ -103,7 +104,7 @@ class Fit(Displayable):
 
         return pd.DataFrame(self._trace).rename_axis("iteration") if self._trace else None
 
-    def responsibilities(self, claims: Any = None) -> np.ndarray:
+    def responsibilities(self, claims: Claims | ArrayLike | None = None) -> np.ndarray:
         """The probability that each claim comes from each component, as an array of shape (rows, components).
 
         The default is the fitted claims, of which one with a known label belongs wholly to that component.

@@ -4,9 +4,10 @@ import numpy as np
 
 from jaxloss.distributions import Exponential, InverseExponential, LogNormal, Normal, Pareto
 from jaxloss.fitting.models.bound import BoundModel
+from jaxloss.runtime import Real
 
 
-def closed_form(bound: BoundModel) -> dict[str, float] | None:
+def closed_form(bound: BoundModel) -> dict[str, Real] | None:
     """The estimate of a single family's smooth parameters, where these claims allow a formula for it."""
     (part,), (points, intervals, windows) = bound.parts, bound.sample.terms
     exact = points.count.sum()

@@ -35,7 +35,7 @@ def follow_ridge(bound: BoundModel, solved: Solved) -> Starts:
         best = landed.take(np.argmax(landed.solution.value))
         if not best.solution.value > value:
             break
-        solved, value = best, best.solution.value
+        solved, value = best, float(best.solution.value)
         if best.solution.status != Status.STEP_LIMIT:
             break
     return solved.starts

@@ -1,7 +1,6 @@
 """Starting values. All are drawn relative to the claims, so that they follow the currency unit."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from jaxloss.distributions import Distribution, Kind, as_parameter
 from jaxloss.errors import InputError
 from jaxloss.fitting.models.bound import SPREAD_FLOOR, BoundModel
 from jaxloss.fitting.models.coordinates import Solved, Starts, law_at, shares_at, start_at, starts_from, tabulate
-from jaxloss.fitting.models.names import name_of
+from jaxloss.fitting.models.names import Start, name_of
 from jaxloss.fitting.models.sample import Sketch, stand_ins
 from jaxloss.likelihood import Spans, held_name
 
@@ -38,7 +37,7 @@ def _guesses(
     for k, part in enumerate(bound.parts):
         sketch = bound.sketches[k]
         with np.errstate(over="ignore"):
-            guess = part._guess(sketch.mean + sketch.spread * centre[:, k], sketch.spread * spread[:, k], tilt[..., k])
+            guess = part.guess(sketch.mean + sketch.spread * centre[:, k], sketch.spread * spread[:, k], tilt[..., k])
         if bound.searched[k]:
             held[:, k] = guess[held_name(type(part))]
         values.append(guess)
@@ -138,7 +137,7 @@ def moved_starts(bound: BoundModel, rng: np.random.Generator, count: int, around
     return starts_from(bound, np.maximum(shares, 1e-6), table, held)
 
 
-def given_start(bound: BoundModel, start: Any) -> Starts:
+def given_start(bound: BoundModel, start: Start | None) -> Starts:
     """The user's start: a distribution of the model's form, or a dict with the keys of `Fit.params`."""
     name = name_of(bound.template)
     if isinstance(start, Mapping):
@@ -149,7 +148,7 @@ def given_start(bound: BoundModel, start: Any) -> Starts:
             raise InputError(f"The start names {sorted(map(str, unknown))}, but {name} has {', '.join(params)}.")
         for key, value in start.items():
             if value is None or np.shape(value := as_parameter(value)) != np.shape(params[key]):
-                raise InputError(f"The start's {key} needs {np.size(params[key])} value(s) for {name}, not {value}.")
+                raise InputError(f"The start's {key} needs {np.size(params[key])} value(s) for {name}, not {value!s}.")
             params[key] = value
         start = default._with_params(params)._checked()
     if not isinstance(start, Distribution) or tuple(map(type, start._parts()[0])) != bound.layout.families:

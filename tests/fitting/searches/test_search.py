@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import optimize, special
 
 import jaxloss as jl
 from jaxloss.distributions.family import FAMILIES
@@ -123,11 +124,17 @@ def test_a_component_that_runs_off_onto_claims_at_the_deductible_has_collapsed(s
     assert fit.loglik >= scipy_loglik(truth, claims)
 
 
-def test_auto_gives_a_regular_fit_to_property_claims_tied_at_their_deductibles(shared):
+def test_auto_gives_a_regular_fit_to_property_claims_tied_at_their_deductibles(shared, scipy_loglik):
     path = shared / "data" / "lgpif_claims.csv"
     fit = jl.fit(jl.read_claims(path, loss="claim", deductible="deduct", below_deductible="drop"), "lognormal:auto")
     assert (fit.model, fit.converged) == ("lognormal:2", True)
-    assert fit.loglik == pytest.approx(-33729.851, abs=1e-3)
+
+    def minus_loglik(free):
+        parts = [jl.LogNormal(free[k], np.exp(free[k + 2])) for k in range(2)]
+        return -scipy_loglik(jl.Mixture(parts, special.softmax([0, free[4]])), fit.claims)
+
+    best = optimize.minimize(minus_loglik, [7, 9, 0, 0.5, 0], method="BFGS")
+    assert fit.loglik == pytest.approx(-best.fun, abs=1e-3)
 
 
 MODELS = ["lognormal", "gamma", "weibull", "burr", "normal", "lognormal:2"]

@@ -1,14 +1,14 @@
 """The total log-likelihood over merged terms, for reverse-mode gradients in a sampler."""
 
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from jax import Array
 
 from jaxloss.distributions import Amount, Distribution, LogNormal, Normal
 from jaxloss.likelihood.pointwise import labelled
 from jaxloss.likelihood.rows import Chunks
 from jaxloss.likelihood.terms import UNLABELLED, Spans, Terms
+from jaxloss.runtime import Real
 
 
 class Merged(NamedTuple):
@@ -23,7 +23,7 @@ def _padded(spans: Spans, closed: bool, least: int) -> Chunks | None:
         return None
     grain = max(least, 2 ** (rows.bit_length() - (1 if rows < 2048 else 3)))
 
-    def pad(values: np.ndarray, mode: Any = "edge") -> np.ndarray:
+    def pad(values: np.ndarray, mode: Literal["edge", "constant"] = "edge") -> np.ndarray:
         return np.pad(values, (0, -rows % grain), mode)
 
     label = pad(spans.label) if (spans.label != UNLABELLED).any() else None
@@ -53,9 +53,9 @@ def merged(terms: Terms, model: Distribution) -> Merged:
     return Merged(_padded(points, False, 32), _padded(spans, bool((spans.upper < np.inf).any()), 8))
 
 
-def merged_loglik(law: Distribution, terms: Merged) -> Array:
+def merged_loglik(law: Distribution, terms: Merged) -> Real:
     """The log-likelihood. It is NaN or -inf where the law rules a claim out."""
-    total: Any = 0.0
+    total: Real = 0.0
     if points := terms.points:
         total += labelled(law, points.label, lambda part, at: part._log_density(at), points.lower) @ points.count
     if spans := terms.intervals:
