@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import jaxloss as jl
+from jaxloss.fitting import rows_of
 from jaxloss.likelihood import rows as rows_module
 from jaxloss.runtime import hardware, programs
 
@@ -117,7 +118,7 @@ def test_an_accelerators_chunks_give_the_same_fit(monkeypatch):
 
 
 def test_dealing_chunks_to_devices_keeps_every_count():
-    rows = jl.fit(devices_job.listing(2000), "lognormal")._bound().rows()
+    rows = rows_of(jl.fit(devices_job.listing(2000), "lognormal")._bound())
     rows = jax.device_get(rows)
     dealt = rows_module.dealt(rows, 4)
     for before, after, used, each in zip(rows[:2], dealt[:2], rows.used, dealt.used, strict=True):

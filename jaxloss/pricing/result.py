@@ -38,7 +38,7 @@ class Prices(Displayable):
         infinite_share: For the same models, the share of the draws in which each price is infinite.
 
     >>> import jaxloss as jl
-    >>> prices = price(jl.fit([100, 200, 600], "exponential"), "300 xs 0")
+    >>> prices = jl.price(jl.fit([100, 200, 600], "exponential"), "300 xs 0")
     >>> prices.nonparametric.round().tolist(), prices.prices["exponential"].round().tolist()
     ([200.0], [190.0])
     """

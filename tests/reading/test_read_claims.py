@@ -104,7 +104,7 @@ def test_unusable_sources(tmp_path):
 
 def test_reading_a_plain_file_and_describing_import_nothing_heavy():
     code = (
-        "import sys, jaxloss.files, jaxloss.descriptive; jaxloss.files.read_claims('-'); "
+        "import sys, jaxloss.reading, jaxloss.descriptive; jaxloss.reading.read_claims('-'); "
         "print({'jax', 'pandas', 'pyarrow', 'python_calamine', 'charset_normalizer'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], input="x\n5\n", text=True).strip() == "set()"
