@@ -3,18 +3,3 @@
 from jaxloss.basics.checks import announce, check_level, check_whole
 from jaxloss.basics.tables import Displayable, Table, format_number, printable
 from jaxloss.basics.wording import amount_text, counted, quoted, rows_listed, rows_text
-
-__all__ = [
-    "Displayable",
-    "Table",
-    "amount_text",
-    "announce",
-    "check_level",
-    "check_whole",
-    "counted",
-    "format_number",
-    "printable",
-    "quoted",
-    "rows_listed",
-    "rows_text",
-]

@@ -4,5 +4,3 @@ from jaxloss.bayes.driver import MAX_DRAWS, posterior
 from jaxloss.bayes.model import numpyro_model
 from jaxloss.bayes.recorded import to_numpyro
 from jaxloss.bayes.result import Posterior
-
-__all__ = ["MAX_DRAWS", "Posterior", "numpyro_model", "posterior", "to_numpyro"]

@@ -4,21 +4,3 @@ from jaxloss.claims.cells import FLAG_WORDS, MISSING_WORDS, as_cells, as_numbers
 from jaxloss.claims.columns import FLAGS, Columns, Origin, row_number
 from jaxloss.claims.record import Claims, as_claims
 from jaxloss.claims.terms import from_intervals, from_losses, from_payments
-
-__all__ = [
-    "FLAGS",
-    "FLAG_WORDS",
-    "MISSING_WORDS",
-    "Claims",
-    "Columns",
-    "Origin",
-    "as_cells",
-    "as_claims",
-    "as_numbers",
-    "from_intervals",
-    "from_losses",
-    "from_payments",
-    "is_table",
-    "read_number",
-    "row_number",
-]

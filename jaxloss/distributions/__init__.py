@@ -1,13 +1,8 @@
 """Every distribution and every formula, once. EM, the bootstrap and NumPyro all take theirs from here."""
 
 from jaxloss.distributions.amount import Amount
-from jaxloss.distributions.arguments import as_array as as_array
-from jaxloss.distributions.arguments import as_parameter as as_parameter
-from jaxloss.distributions.arguments import check_probability as check_probability
-from jaxloss.distributions.arguments import common_shape as common_shape
-from jaxloss.distributions.base import Distribution
-from jaxloss.distributions.base import Excess as Excess
-from jaxloss.distributions.base import replace as replace
+from jaxloss.distributions.arguments import as_array, as_parameter, check_probability, common_shape
+from jaxloss.distributions.base import Distribution, Excess, replace
 from jaxloss.distributions.burr import (
     GB2,
     Burr,
@@ -19,17 +14,13 @@ from jaxloss.distributions.burr import (
     Paralogistic,
 )
 from jaxloss.distributions.erlang import ErlangMixture
-from jaxloss.distributions.family import FAMILIES as FAMILIES
-from jaxloss.distributions.family import Family, Kind, parameter
+from jaxloss.distributions.family import FAMILIES, Family, Kind, parameter
 from jaxloss.distributions.gamma import Gamma, GeneralizedGamma, InverseGamma
 from jaxloss.distributions.hidden_risk import gamma_mixed
-from jaxloss.distributions.mixture import Blend as Blend
-from jaxloss.distributions.mixture import Mixture
-from jaxloss.distributions.mixture import normalised as normalised
+from jaxloss.distributions.mixture import Blend, Mixture, normalised
 from jaxloss.distributions.normal import InverseGaussian, LogNormal, Normal
 from jaxloss.distributions.pareto import GPD, Pareto
-from jaxloss.distributions.special.elementary import logsumexp as logsumexp
-from jaxloss.distributions.special.elementary import plain_log as plain_log
+from jaxloss.distributions.special.elementary import logsumexp, plain_log
 from jaxloss.distributions.splice import Splice
 from jaxloss.distributions.weibull import Exponential, InverseExponential, InverseWeibull, Weibull
 

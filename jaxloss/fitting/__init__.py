@@ -15,36 +15,3 @@ from jaxloss.fitting.searches.restarts import EXPLORE
 from jaxloss.fitting.searches.solving import runner_for, settings_for
 from jaxloss.fitting.searches.starts import random_starts
 from jaxloss.fitting.searches.textbook import for_textbook, textbook_options
-
-__all__ = [
-    "EXPLORE",
-    "MAX_COMPONENTS",
-    "BoundModel",
-    "Fit",
-    "Flaw",
-    "Model",
-    "Optimum",
-    "Ranking",
-    "Sample",
-    "Solved",
-    "Starts",
-    "as_model",
-    "best_first",
-    "cells_by_claim",
-    "fit",
-    "fit_sample",
-    "flatten",
-    "flaws",
-    "for_textbook",
-    "law_of",
-    "prepare",
-    "random_starts",
-    "rank",
-    "runner_for",
-    "settings_for",
-    "split_estimate",
-    "start_at",
-    "textbook_options",
-    "tijms_search",
-    "unflatten",
-]

@@ -3,5 +3,3 @@
 from jaxloss.imputation.columns import Columns
 from jaxloss.imputation.driver import impute, impute_columns
 from jaxloss.imputation.result import Imputation
-
-__all__ = ["Columns", "Imputation", "impute", "impute_columns"]

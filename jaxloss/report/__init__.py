@@ -2,5 +2,3 @@
 
 from jaxloss.report.analysis import Result
 from jaxloss.report.page import check_destination, write_report
-
-__all__ = ["Result", "check_destination", "write_report"]

@@ -6,18 +6,3 @@ from jaxloss.resampling.intervals import Bootstrap, bootstrap, held_notes
 from jaxloss.resampling.matching import exchangeable, matched
 from jaxloss.resampling.refitting import MAX_REPLICATES
 from jaxloss.resampling.simulation import parametric
-
-__all__ = [
-    "LEVEL",
-    "MAX_REPLICATES",
-    "Bootstrap",
-    "ComponentTest",
-    "GoodnessOfFit",
-    "bootstrap",
-    "component_test",
-    "exchangeable",
-    "goodness_of_fit",
-    "held_notes",
-    "matched",
-    "parametric",
-]

@@ -17,38 +17,3 @@ from jaxloss.runtime.precision import evaluate, float64, is_traced, namespace, t
 from jaxloss.runtime.programs import Program, compiler_options, traces
 from jaxloss.runtime.threads import cores, in_blocks, in_threads
 from jaxloss.runtime.trees import choose, join, size_of, take
-
-__all__ = [
-    "AXIS",
-    "Array",
-    "Program",
-    "Real",
-    "Same",
-    "Tree",
-    "available",
-    "choose",
-    "cluster",
-    "compiler_options",
-    "connect",
-    "cores",
-    "devices",
-    "evaluate",
-    "exclusive",
-    "float64",
-    "gather",
-    "in_blocks",
-    "in_threads",
-    "is_traced",
-    "join",
-    "lanes_for",
-    "mesh_of_devices",
-    "namespace",
-    "size_of",
-    "sizing",
-    "spread",
-    "take",
-    "to_numpy",
-    "traces",
-    "under_transformation",
-    "use",
-]

@@ -3,5 +3,3 @@
 from jaxloss.saving.atomic import atomically, writable_target
 from jaxloss.saving.csv_files import check_destination, write_copy, write_csv
 from jaxloss.saving.fits import load, save
-
-__all__ = ["atomically", "check_destination", "load", "save", "writable_target", "write_copy", "write_csv"]

@@ -2,5 +2,3 @@
 
 from jaxloss.screening.driver import index_groups, screen
 from jaxloss.screening.result import Screening
-
-__all__ = ["Screening", "index_groups", "screen"]

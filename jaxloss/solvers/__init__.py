@@ -12,17 +12,3 @@ from jaxloss.solvers.ascent import (
     Status,
 )
 from jaxloss.solvers.runner import CAPACITY, Runner
-
-__all__ = [
-    "CAPACITY",
-    "LOG_REFERENCE_FLOOR",
-    "Ascent",
-    "Options",
-    "Problem",
-    "Region",
-    "Runner",
-    "Settings",
-    "Solution",
-    "State",
-    "Status",
-]
