@@ -16,7 +16,7 @@ from jaxloss.likelihood import responsibilities
 from jaxloss.runtime import float64, in_blocks, size_of, take
 
 Quantity = str | Callable[[Distribution], ArrayLike]
-_BLOCK = 128
+_BLOCK, _HOST_BLOCK, _PROBES = 128, 256, 5
 _SHARES_AT_ONCE = 2**20
 
 
@@ -51,8 +51,25 @@ def tail_names(level: float) -> list[str]:
     return [f"{50 * (1 + sign * level):.6g}%" for sign in (-1, 1)]
 
 
+def _broadcast(function: Callable[[Distribution], ArrayLike], laws: Distribution) -> np.ndarray | None:
+    """The values from one call, which compiles nothing. None unless they are what some laws give one by one."""
+    count = size_of(laws)
+    probes = np.unique(np.linspace(0, count - 1, _PROBES).astype(int))
+    with float64():
+        expected = np.array([function(take(laws, i)) for i in probes], dtype=float)
+        spaced = take(laws, (slice(None), *[None] * (expected.ndim - 1)))
+        try:
+            values = in_blocks(lambda block: np.asarray(function(block), dtype=float), spaced, _HOST_BLOCK, False)
+        except (TypeError, ValueError, IndexError, AttributeError):
+            return None
+    same = values.shape == (count, *expected.shape[1:]) and np.allclose(values[probes], expected, 1e-9, 0, True)
+    return values if same else None
+
+
 def evaluate_each(function: Callable[[Distribution], ArrayLike], laws: Distribution) -> np.ndarray:
-    """function(law) for each law along the first axis: vmapped if it can be traced, otherwise one at a time."""
+    """function(law) for each law along the first axis: on all at once, or else vmapped, or else one at a time."""
+    if laws._built_in and (values := _broadcast(function, laws)) is not None:
+        return values
     try:
         with float64():
             return np.asarray(in_blocks(jax.vmap(lambda law: jax.numpy.asarray(function(law))), laws, _BLOCK))

@@ -9,7 +9,6 @@ from hypothesis import HealthCheck, settings
 from scipy import special, stats
 
 import jaxloss as jl
-from jaxloss.cli.cache import enable_compile_cache
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 
@@ -19,7 +18,6 @@ settings.load_profile("jaxloss")
 
 # Compiling is most of the suite's time. Command-line subprocesses find the same cache through the variable.
 os.environ["JAXLOSS_CACHE_DIR"] = str(CHECKOUT / ".jax_cache")
-enable_compile_cache()
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,6 @@ import sys
 import numpy as np
 
 import jaxloss as jl
-from jaxloss.cli.cache import enable_compile_cache
 
 
 def listing(n):
@@ -32,7 +31,6 @@ def results(process=0, processes=1):
 
 
 def main(task, coordinator=None, process="0"):
-    enable_compile_cache()
     if coordinator:
         jl.devices.connect(coordinator, 2, int(process), timeout=30)
     if task == "results":

@@ -1,7 +1,6 @@
 """`jaxloss demo`: the main job on bundled claims."""
 
 import jaxloss as jl
-from jaxloss.cli.cache import enable_compile_cache
 from jaxloss.cli.options import AsJson
 from jaxloss.cli.output import print_json, print_tables, ranking_document
 from jaxloss.cli.terminal import progress_bar
@@ -13,7 +12,6 @@ _MODELS = ["lognormal", "gamma", "weibull", "burr", "lognormal:2", "lognormal:3"
 def demo(as_json: AsJson = False) -> None:
     """Rank six models on the bundled Massachusetts injury claims."""
     claims = jl.read_claims(jl.datasets.path("massachusetts_bi"), loss="amount")
-    enable_compile_cache()
     if not as_json:
         print_tables(_HEADING, jl.describe(claims))
         print()

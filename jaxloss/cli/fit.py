@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 import jaxloss as jl
-from jaxloss.cli.cache import enable_compile_cache
 from jaxloss.cli.options import (
     AsJson,
     BootstrapKind,
@@ -114,7 +113,6 @@ def fit(
     check_save(save, source)
     check_report(report, source, save)
     claims = source.read()
-    enable_compile_cache()
     with progress_bar("Fitting") as progress:
         ranking = jl.rank(claims, models or None, criterion.value, seed=seed, progress=progress)
     if save is not None:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jaxloss.basics import printable
-from jaxloss.cli.cache import enable_compile_cache
 from jaxloss.cli.options import (
     AsJson,
     DecimalMark,
@@ -70,7 +69,6 @@ def impute(
     selection = Selection(sheet, positions, keep_rows, skip_rows)
     names = [sheet.headings[position] for position in positions]
     chosen = Columns(_frame(selection, positions), names, log, sheet.numbers_of(selection.used))
-    enable_compile_cache()
     result = impute_columns(chosen)
     result.notes.extend(map(with_flags, [selection.summary(", ".join(map(quoted, names))), *selection.notes]))
     filled, places = result.completed.iloc[:, chosen.positions].to_numpy(), selection.used.nonzero()[0]

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 import jaxloss as jl
-from jaxloss.cli.cache import enable_compile_cache
 from jaxloss.cli.fit import Criterion, DrawsPerChain, Models, WithPosterior, bootstraps, check_draws, posteriors
 from jaxloss.cli.options import (
     AsJson,
@@ -81,7 +80,6 @@ def price(
     level = checked_level(level)
     check_save(save, source)
     check_report(report, source, save)
-    enable_compile_cache()
     ranking = saved_ranking(source)
     claims = source.read() if ranking is None else ranking.best.claims
     if ranking is None or models:

@@ -9,7 +9,6 @@ from typing import Annotated
 import typer
 
 import jaxloss as jl
-from jaxloss.cli.cache import enable_compile_cache
 from jaxloss.cli.options import AsJson, ClaimsFile, Seed, with_claims_file
 from jaxloss.cli.output import claims_table, print_json, print_tables, ranking_document
 from jaxloss.cli.reports import Report, check_report, write_report
@@ -57,7 +56,6 @@ def screen(
         # Leave out totals and footnotes, as the claims did.
         groups = [groups[row] for row in sheet.row_numbers.searchsorted(claims._row_numbers).tolist()]
     index_groups(claims, groups)  # a faulty column should not cost the wait for the fit
-    enable_compile_cache()
     with progress_bar("Fitting") as progress:
         ranking = jl.rank(claims, [model or "lognormal:auto"], seed=seed, progress=progress)
         if model is None and len(ranking.best.distribution._parts()[0]) < 2:

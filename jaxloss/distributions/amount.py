@@ -2,11 +2,10 @@
 
 from typing import NamedTuple, Protocol
 
-import jax.numpy as jnp
 import numpy as np
 
-from jaxloss.distributions.special.elementary import tiny
-from jaxloss.runtime import Array, Real
+from jaxloss.distributions.special.elementary import TINY, tiny
+from jaxloss.runtime import Array, Real, xp
 
 
 class Amount(NamedTuple):
@@ -22,13 +21,12 @@ class Amount(NamedTuple):
     @classmethod
     def of(cls, x: Array) -> "Amount":
         """Pair x with its logarithm, in NumPy if x is a NumPy array."""
-        xp = np if isinstance(x, np.ndarray) else jnp
-        floor = tiny(0.0) if xp is jnp else np.finfo(np.float64).tiny * 16
-        return cls(x, xp.log(xp.where(x < floor, floor, xp.where(x == np.inf, 1.0, x))))
+        own, floor = (np, TINY) if isinstance(x, np.ndarray) else (xp, tiny(0.0))
+        return cls(x, own.log(own.where(x < floor, floor, own.where(x == np.inf, 1.0, x))))
 
     def unless(self, outside: Real, stand_in: Real = 1.0) -> "Amount":
         """Swap in a harmless amount where a formula does not apply, so that derivatives stay finite."""
-        return Amount(jnp.where(outside, stand_in, self.x), jnp.where(outside, jnp.log(stand_in), self.log))
+        return Amount(xp.where(outside, stand_in, self.x), xp.where(outside, xp.log(stand_in), self.log))
 
 
 class Tailed(Protocol):

@@ -23,6 +23,8 @@ def as_array(value: object) -> Array:
 
 def common_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:
     """The shape to which parameters and amounts broadcast."""
+    if not any(shapes):
+        return ()
     try:
         return np.broadcast_shapes(*shapes)
     except ValueError:

@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -19,7 +18,7 @@ from jaxloss.distributions.pricing import Pricing
 from jaxloss.distributions.quadrature import log_reach
 from jaxloss.distributions.special.elementary import LOG_HALF, complete_tails, safe_log, tiny
 from jaxloss.errors import InputError
-from jaxloss.runtime import Array, Real, evaluate, is_traced, namespace
+from jaxloss.runtime import Array, Real, evaluate, is_traced, jit, namespace, rounded, stop_gradient, xp
 
 
 class Distribution(Pricing):
@@ -93,7 +92,7 @@ class Distribution(Pricing):
         if not is_traced(lower, upper) and not np.all(np.less(lower, upper)):
             raise InputError("Sampling needs lower < upper for every draw.")
         if isinstance(seed, jax.Array):
-            key = jax.random.key(seed) if seed.ndim == 0 and jnp.issubdtype(seed.dtype, jnp.integer) else seed
+            key = jax.random.key(seed) if seed.ndim == 0 and jax.dtypes.issubdtype(seed.dtype, np.integer) else seed
             uniform = evaluate(lambda: jax.random.uniform(key, shape, minval=tiny(0.0)))
         else:
             try:
@@ -149,27 +148,27 @@ class Excess(Distribution):
 
     def _ground_up(self, at: Amount) -> Amount:
         loss = Amount.of(self.retention + at.x)
-        return Amount(loss.x, jnp.where(at.log > log_reach(), at.log, loss.log))
+        return Amount(loss.x, xp.where(at.log > log_reach(), at.log, loss.log))
 
     def _log_mass(self) -> Array:
-        return self.law._log_tails(Amount.of(jnp.asarray(self.retention)))[1]
+        return self.law._log_tails(Amount.of(xp.asarray(self.retention)))[1]
 
     def logpdf_formula(self, at: Amount) -> Array:
         return self.law._log_density(self._ground_up(at)) - self._log_mass()
 
     def log_tails_formula(self, at: Amount) -> tuple[Array, Array]:
-        log_mass, start = self._log_mass(), jnp.asarray(self.retention)
+        log_mass, start = self._log_mass(), xp.asarray(self.retention)
         logsf = self.law._log_tails(self._ground_up(at))[1] - log_mass
         # A tiny excess is rounded when the retention is added, so the probability is scaled back to its true width.
-        least = jax.lax.stop_gradient(jnp.abs(start)) * 64 * jnp.finfo(logsf.dtype).eps
-        end = jax.lax.optimization_barrier(start + jnp.maximum(at.x, least))
+        least = stop_gradient(xp.abs(start)) * 64 * xp.finfo(logsf.dtype).eps
+        end = rounded(start + xp.maximum(at.x, least))
         log_inside = self.law._log_interval(Amount.of(start), Amount.of(end))
-        logcdf = log_inside - log_mass + jnp.log(at.x / (end - start))
+        logcdf = log_inside - log_mass + xp.log(at.x / (end - start))
         lower = logsf > LOG_HALF
-        return complete_tails(jnp.where(lower, logcdf, logsf), lower)
+        return complete_tails(xp.where(lower, logcdf, logsf), lower)
 
     def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
-        floor = jnp.where(above < 0, 0, above)
+        floor = xp.where(above < 0, 0, above)
         certain, start, width = certain_part(start, width, floor)
         log_above, rest = self.law._layer(self.retention + start, width, self.retention + floor)
         return log_above - self._log_mass(), certain + rest
@@ -179,18 +178,18 @@ class Excess(Distribution):
 
     def moment_formula(self, k: float) -> Array:
         if k == 1:
-            return self._layer(*(jnp.asarray(value, dtype=float) for value in (0, jnp.inf, 0)))[1]
+            return self._layer(*(xp.asarray(value, dtype=float) for value in (0, xp.inf, 0)))[1]
         return moment_by_quadrature(self, k)
 
     def _far_tail(self) -> tuple[Real, Real | None]:
         return self.law._far_tail()
 
     def typical(self) -> Real:
-        return jnp.abs(self.law.typical()) + jnp.abs(self.retention) + 1e-20
+        return xp.abs(self.law.typical()) + xp.abs(self.retention) + 1e-20
 
     def _support(self) -> tuple[Real, Real]:
         low, high = self.law._support()
-        return jnp.where(low > self.retention, low - self.retention, 0), high - self.retention
+        return xp.where(low > self.retention, low - self.retention, 0), high - self.retention
 
     def _parts(self) -> tuple[list[Any], Any]:
         raise InputError("An excess distribution cannot be fitted. Fit the ground-up law, then call excess on it.")
@@ -200,7 +199,7 @@ class Excess(Distribution):
 
     @property
     def _batch_shape(self) -> tuple[int, ...]:
-        return common_shape(self.law._batch_shape, jnp.shape(self.retention))
+        return common_shape(self.law._batch_shape, xp.shape(self.retention))
 
 
 Law = TypeVar("Law", bound=Distribution)
@@ -218,33 +217,33 @@ def _exp(value: np.ndarray) -> np.ndarray:
     return namespace(value).exp(value)
 
 
-@jax.jit
+@jit
 def _logpdf(law: Distribution, x: Array) -> Array:
-    return jnp.where(jnp.isnan(x), jnp.nan, law._log_density(Amount.of(x)))
+    return xp.where(xp.isnan(x), xp.nan, law._log_density(Amount.of(x)))
 
 
-@jax.jit
+@jit
 def _log_tails(law: Distribution, x: Array) -> tuple[Array, ...]:
-    return tuple(jnp.where(jnp.isnan(x), jnp.nan, tail) for tail in law._log_tails(Amount.of(x)))
+    return tuple(xp.where(xp.isnan(x), xp.nan, tail) for tail in law._log_tails(Amount.of(x)))
 
 
-@jax.jit
+@jit
 def _ppf(law: Distribution, p: Array) -> Array:
-    return jnp.where((p >= 0) & (p <= 1), law._quantile(safe_log(p), jnp.log1p(-p)), jnp.nan)
+    return xp.where((p >= 0) & (p <= 1), law._quantile(safe_log(p), xp.log1p(-p)), xp.nan)
 
 
-@jax.jit
+@jit
 def _isf(law: Distribution, q: Array) -> Array:
-    return jnp.where((q >= 0) & (q <= 1), law._quantile(jnp.log1p(-q), safe_log(q)), jnp.nan)
+    return xp.where((q >= 0) & (q <= 1), law._quantile(xp.log1p(-q), safe_log(q)), xp.nan)
 
 
-@jax.jit
+@jit
 def _draw(law: Distribution, position: Array, choice: Array, lower: Array, upper: Array) -> Array:
     # Rounding to float32 can carry a uniform to exactly one.
-    position = jnp.clip(position, tiny(position), 1 - jnp.finfo(position.dtype).epsneg)
+    position = xp.clip(position, tiny(position), 1 - xp.finfo(position.dtype).epsneg)
     return law._draw(position, choice, Amount.of(lower), Amount.of(upper))
 
 
 @functools.lru_cache(maxsize=64)
 def _moment_program(k: float) -> Callable[[Distribution], Array]:
-    return jax.jit(lambda law: law.moment_formula(k))
+    return jit(lambda law: law.moment_formula(k))

@@ -1,6 +1,5 @@
 """Powers of a ratio of gamma variables: the GB2, and the Burr's relatives, whose tails have closed forms."""
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxloss.distributions.base import Distribution
@@ -11,7 +10,7 @@ from jaxloss.distributions.power import PowerFamily
 from jaxloss.distributions.special.beta import log_beta_tails, log_logit_density
 from jaxloss.distributions.special.elementary import capped_exp, log1mexp_exp, log_hazard, log_softplus, softplus
 from jaxloss.distributions.special.gamma import log_gamma_ratio
-from jaxloss.runtime import Array, Real
+from jaxloss.runtime import Array, Real, xp
 
 
 def _match_moments(
@@ -37,17 +36,17 @@ class _LomaxPower(_GammaRatioPower):
         return 1.0
 
     def _z_logpdf(self, z: Array) -> Array:
-        return jnp.log(self._alpha) - softplus(-z) - self._alpha * softplus(z)
+        return xp.log(self._alpha) - softplus(-z) - self._alpha * softplus(z)
 
     def _z_log_tails(self, z: Array) -> tuple[Array, Array]:
-        return log1mexp_exp(jnp.log(self._alpha) + log_softplus(z)), -self._alpha * softplus(z)
+        return log1mexp_exp(xp.log(self._alpha) + log_softplus(z)), -self._alpha * softplus(z)
 
     def _z_indices(self) -> tuple[Real, Real]:
         return 1.0, self._alpha
 
     def quantile_formula(self, log_p: Array, log_q: Array) -> Array:
         # z = log(expm1(h)) = h + log(1 - exp(-h)), with h the cumulative hazard over alpha.
-        log_h = log_hazard(*self._in_order(log_p, log_q)) - jnp.log(self._alpha)
+        log_h = log_hazard(*self._in_order(log_p, log_q)) - xp.log(self._alpha)
         return self._from_z(capped_exp(log_h) + log1mexp_exp(log_h))
 
 
@@ -143,7 +142,6 @@ class Lomax(_ShapeAsIndex):
     """
 
     name = "lomax"
-    _special_case_of = ("burr", {"shape1": "shape", "scale": "scale"})
     limits = {("shape", 1): "exponential", ("scale", -1): "pareto"}
     _allows_zero = True
 
@@ -163,7 +161,6 @@ class InversePareto(_ShapeAsIndex):
     """
 
     name = "inverse_pareto"
-    _special_case_of = ("inverse_burr", {"shape1": "shape", "scale": "scale"})
     _inverse = True
     limits = {
         ("shape", 1): "inverse_exponential",
@@ -180,7 +177,6 @@ class LogLogistic(_OneShape):
     """
 
     name = "loglogistic"
-    _special_case_of = ("burr", {"shape2": "shape", "scale": "scale"})
     limits = {("scale", -1): "pareto"}
 
     @property
@@ -200,7 +196,6 @@ class Paralogistic(_ShapeAsBoth):
     """
 
     name = "paralogistic"
-    _special_case_of = ("burr", {"shape1": "shape", "shape2": "shape", "scale": "scale"})
     limits = {("scale", -1): "pareto"}
 
 
@@ -212,7 +207,6 @@ class InverseParalogistic(_ShapeAsBoth):
     """
 
     name = "inverse_paralogistic"
-    _special_case_of = ("inverse_burr", {"shape1": "shape", "shape2": "shape", "scale": "scale"})
     _inverse = True
     limits = {("scale", -1): "pareto"}
 
@@ -255,7 +249,7 @@ class GB2(_GammaRatioPower):
         return self.shape3, self.shape1
 
     def typical(self) -> Real:
-        return self._from_z(jnp.log(self.shape3 / self.shape1))
+        return self._from_z(xp.log(self.shape3 / self.shape1))
 
     @classmethod
     def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:

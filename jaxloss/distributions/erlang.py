@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
@@ -18,7 +17,7 @@ from jaxloss.distributions.gamma import PlainGamma
 from jaxloss.distributions.mixture import Blend, across, as_weights, log_weights, normalised, select, stack_last
 from jaxloss.distributions.special.gamma import log_erlang_tails, log_gamma
 from jaxloss.errors import InputError
-from jaxloss.runtime import Array, Real, is_traced, namespace
+from jaxloss.runtime import Array, Real, is_traced, namespace, with_rule, xp
 
 
 class Erlang(PlainGamma):
@@ -32,11 +31,11 @@ class Erlang(PlainGamma):
 
     def logpdf_formula(self, at: Amount) -> Array:
         # The plain form needs no exponential for each claim, and loses under 1e-8 even at a shape of a million.
-        log_scale = jnp.log(self.scale)
+        log_scale = xp.log(self.scale)
         return (self.shape - 1) * (at.log - log_scale) - at.x * (1 / self.scale) - (log_scale + log_gamma(self.shape))
 
     def _z_log_tails(self, z: Array) -> tuple[Array, Array]:
-        return log_erlang_tails(self.shape, z)
+        return with_rule(log_erlang_tails)(self.shape, z)
 
 
 class ErlangMixture(Blend):
@@ -88,7 +87,7 @@ class ErlangMixture(Blend):
         )
 
     def _stacked(self) -> Erlang:
-        return Erlang._of(shape=self.shape, scale=jnp.asarray(self.scale)[..., None])
+        return Erlang._of(shape=self.shape, scale=xp.asarray(self.scale)[..., None])
 
     def _weights(self) -> Array:
         return self.weight
@@ -106,16 +105,16 @@ class ErlangMixture(Blend):
         if is_traced(self.shape):
             # The number of components would depend on values that are not known yet.
             return super()._excess(retention)
-        xp = namespace(self.scale, self.weight, retention)
+        library = namespace(self.scale, self.weight, retention)
         # An Erlang of shape r has `left` stages to go if a Poisson count of r - left has passed by the retention.
         left = np.arange(1.0, np.max(self.shape) + 1)
         passed = (self.shape[..., None] - left).astype(int)
-        count, mean = np.maximum(passed, 0), xp.asarray(retention / self.scale)[..., None, None]
-        log_terms = log_weights(self.weight)[..., None] + count * xp.log(
-            xp.maximum(mean, 1e-300 if xp is np else 1e-30)
+        count, mean = np.maximum(passed, 0), library.asarray(retention / self.scale)[..., None, None]
+        log_terms = log_weights(self.weight)[..., None] + count * library.log(
+            library.maximum(mean, 1e-300 if library is np else 1e-30)
         )
-        log_terms = xp.where(passed >= 0, log_terms - gammaln(count + 1), -np.inf)
-        weight = xp.exp(log_terms - log_terms.max((-2, -1), keepdims=True)).sum(-2)
+        log_terms = library.where(passed >= 0, log_terms - gammaln(count + 1), -np.inf)
+        weight = library.exp(log_terms - log_terms.max((-2, -1), keepdims=True)).sum(-2)
         return replace(self, shape=left, weight=weight / weight.sum(-1, keepdims=True), count=len(left))
 
     def _params(self) -> dict[str, Any]:

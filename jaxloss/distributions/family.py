@@ -6,14 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.arguments import as_parameter, common_shape, show
 from jaxloss.distributions.base import Distribution, replace
 from jaxloss.errors import InputError
-from jaxloss.runtime import Array, Real, is_traced
+from jaxloss.runtime import Array, Real, is_traced, xp
 
 FAMILIES: dict[str, type["Family"]] = {}
 # The manual of 0.1.0 wrote a family with these.
@@ -75,8 +74,6 @@ class Family(Distribution):
     _allows_zero: ClassVar[bool] = False
     # Whether `_maximise_expected` exists.
     _closed_m_step: ClassVar[bool] = False
-    # A family that this is a special case of, and which own parameter each of that one's is. Shapes left out are one.
-    _special_case_of: ClassVar[tuple[str, Mapping[str, str]] | None] = None
     # False for a family that exists only as a component.
     _listed: ClassVar[bool] = True
     # Whether all components of this family in a mixture have one scale.
@@ -153,7 +150,7 @@ class Family(Distribution):
     def _log_density(self, at: Amount) -> Array:
         power = self._power_at_zero()
         singular = (at.x == 0) & (power != 1) & self._positive
-        return jnp.where(singular, jnp.where(power < 1, jnp.inf, -jnp.inf), super()._log_density(at.unless(singular)))
+        return xp.where(singular, xp.where(power < 1, xp.inf, -xp.inf), super()._log_density(at.unless(singular)))
 
 
 def parameter() -> Any:

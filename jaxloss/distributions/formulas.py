@@ -2,23 +2,21 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.arguments import as_array, common_shape
-from jaxloss.distributions.compiling import quickly_compiled
 from jaxloss.distributions.layers import layer_by_quadrature, moment_by_quadrature, shortfall_by_quadrature
 from jaxloss.distributions.quadrature import log_reach
 from jaxloss.distributions.quantiles import search_quantile
 from jaxloss.distributions.special.elementary import log1mexp, logaddexp
 from jaxloss.errors import InputError
-from jaxloss.runtime import Array, Real, evaluate, namespace, under_transformation
+from jaxloss.runtime import Array, Real, either, evaluate, evaluate_on_host, is_traced, namespace, with_rule, xp
 
 # Below this relative probability an interval is so narrow that its midpoint density beats a difference of tails.
 _NARROW = 1e-6
@@ -50,14 +48,14 @@ class Formulas(eqx.Module):
 
     def typical(self) -> Real:
         """An amount somewhere in the body, from which searches and quadratures set out."""
-        return jnp.ones(())
+        return xp.ones(())
 
     def _support(self) -> tuple[Real, Real]:
         return (0.0 if self._positive else -math.inf), math.inf
 
     def quantile_formula(self, log_p: Array, log_q: Array) -> Array:
         """The amount with log-probability log_p below it and log_q above."""
-        return search_quantile(self, log_p - log_q)
+        return with_rule(search_quantile)(self, log_p - log_q)
 
     def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
         """logsf(above), and E[min((X - start)+, width) | X > above], for above <= start."""
@@ -65,7 +63,7 @@ class Formulas(eqx.Module):
 
     def _shortfall(self, level: Array) -> Array:
         """E[(level - X)+], for a level of zero or less."""
-        return jnp.zeros_like(level) if self._positive else shortfall_by_quadrature(self, level)
+        return xp.zeros_like(level) if self._positive else shortfall_by_quadrature(self, level)
 
     def _far_tail(self) -> tuple[Real, Real | None]:
         """A log amount past which survival is a power law, and its index: `inf` if negligible, None to measure it."""
@@ -79,84 +77,94 @@ class Formulas(eqx.Module):
         return True
 
     @property
+    def _built_in(self) -> bool:
+        """Whether all its formulas are jaxloss's own. Others may use jax.numpy, so they are always compiled."""
+        fields = (own for value in vars(self).values() for own in (value if type(value) is tuple else (value,)))
+        parts = [own for own in fields if isinstance(own, Formulas)]
+        return type(self).__module__.startswith("jaxloss.") and all(part._built_in for part in parts)
+
+    @property
     def _batch_shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*(np.shape(leaf) for leaf in jax.tree.leaves(self)))
+        return common_shape(*(getattr(leaf, "shape", ()) for leaf in jax.tree.leaves(self)))
 
     # What follows from those, for any amount.
 
     def _log_density(self, at: Amount) -> Array:
-        outside = jnp.isinf(at.x) | (self._positive & (at.x < 0))
-        return jnp.where(outside, -jnp.inf, self.logpdf_formula(at.unless(outside)))
+        outside = xp.isinf(at.x) | (self._positive & (at.x < 0))
+        return xp.where(outside, -xp.inf, self.logpdf_formula(at.unless(outside)))
 
     def _log_tails(self, at: Amount) -> tuple[Array, Array]:
         """(logcdf, logsf)."""
-        below, above = at.x <= (0 if self._positive else -jnp.inf), at.x == jnp.inf
+        below, above = at.x <= (0 if self._positive else -xp.inf), at.x == xp.inf
         logcdf, logsf = self.log_tails_formula(at.unless(below | above))
         return (
-            jnp.where(below, -jnp.inf, jnp.where(above, 0, logcdf)),
-            jnp.where(below, 0, jnp.where(above, -jnp.inf, logsf)),
+            xp.where(below, -xp.inf, xp.where(above, 0, logcdf)),
+            xp.where(below, 0, xp.where(above, -xp.inf, logsf)),
         )
 
     def _log_interval(self, lower: Amount, upper: Amount | None) -> Array:
         """log P(lower < X <= upper), as a difference in the smaller tail. No upper end means infinity."""
         if upper is None:
             return self._log_tails(lower)[1]
-        shape = jnp.broadcast_shapes(self._batch_shape, jnp.shape(lower.x), jnp.shape(upper.x))
-        ends = jax.tree.map(
-            lambda a, b: jnp.stack([jnp.broadcast_to(a, shape), jnp.broadcast_to(b, shape)]), lower, upper
-        )
+        shape = xp.broadcast_shapes(self._batch_shape, xp.shape(lower.x), xp.shape(upper.x))
+        pairs = zip(lower, upper, strict=True)
+        ends = Amount(*(xp.stack([xp.broadcast_to(a, shape), xp.broadcast_to(b, shape)]) for a, b in pairs))
         logcdf, logsf = self._log_tails(ends)
         from_below = logcdf[1] < logsf[0]
-        whole, part = jnp.where(from_below, logcdf[1], logsf[0]), jnp.where(from_below, logcdf[0], logsf[1])
-        empty = (whole == -jnp.inf) | (upper.x <= lower.x)
-        gap = jnp.where(empty, -1, part - jnp.where(empty, 0, whole))
-        width = jnp.subtract(upper.x, lower.x)
-        narrow = (gap > -_NARROW) & (width < 100 * _NARROW * jnp.abs(lower.x))
-        middle = Amount.of(jnp.where(narrow, lower.x + width / 2, 1))
-        by_density = self.logpdf_formula(middle) + jnp.log(jnp.where(narrow, width, 1))
-        return jnp.where(empty, -jnp.inf, jnp.where(narrow, by_density, whole + log1mexp(jnp.where(narrow, -1, gap))))
+        whole, part = xp.where(from_below, logcdf[1], logsf[0]), xp.where(from_below, logcdf[0], logsf[1])
+        empty = (whole == -xp.inf) | (upper.x <= lower.x)
+        gap = xp.where(empty, -1, part - xp.where(empty, 0, whole))
+        width = xp.subtract(upper.x, lower.x)
+        narrow = (gap > -_NARROW) & (width < 100 * _NARROW * xp.abs(lower.x))
+
+        def by_density() -> Array:
+            middle = Amount.of(xp.where(narrow, lower.x + width / 2, 1))
+            return self.logpdf_formula(middle) + xp.log(xp.where(narrow, width, 1))
+
+        return xp.where(empty, -xp.inf, either(narrow, by_density, lambda: whole + log1mexp(xp.where(narrow, -1, gap))))
 
     def _quantile(self, log_p: Array, log_q: Array) -> Array:
         """The amount with log-probability log_p below it and log_q above."""
         low, high = self._support()
-        first, last = log_p == -jnp.inf, log_q == -jnp.inf
-        inner = self.quantile_formula(jnp.where(first | last, -1, log_p), jnp.where(first | last, -1, log_q))
-        return jnp.where(first, low, jnp.where(last, high, inner))
+        first, last = log_p == -xp.inf, log_q == -xp.inf
+        inner = self.quantile_formula(xp.where(first | last, -1, log_p), xp.where(first | last, -1, log_q))
+        return xp.where(first, low, xp.where(last, high, inner))
 
     def _draw(self, position: Array, choice: Array, lower: Amount | None, upper: Amount | None) -> Array:
         """Turn uniforms into losses between lower and upper, if there are ends. Only a mixture uses `choice`."""
         if lower is None:
-            return self._quantile(jnp.log(position), jnp.log1p(-position))
+            return self._quantile(xp.log(position), xp.log1p(-position))
         log_inside = self._log_interval(lower, upper)
-        log_p = logaddexp(self._log_tails(lower)[0], jnp.log(position) + log_inside)
-        log_q: Array = jnp.log1p(-position) + log_inside
+        log_p = logaddexp(self._log_tails(lower)[0], xp.log(position) + log_inside)
+        log_q: Array = xp.log1p(-position) + log_inside
         if upper is not None:
             log_q = logaddexp(self._log_tails(upper)[1], log_q)
-        draws = jnp.clip(self._quantile(log_p, log_q), lower.x, None if upper is None else upper.x)
-        return jnp.where(log_inside == -jnp.inf, jnp.nan, draws)
+        draws = xp.clip(self._quantile(log_p, log_q), lower.x, None if upper is None else upper.x)
+        return xp.where(log_inside == -xp.inf, xp.nan, draws)
 
     def _require_set(self) -> None:
         if unset := self._unset():
             raise InputError(f"{self!r} is a model: {', '.join(unset)} not set. Give every parameter, or fit it first.")
 
+    def _evaluate(self, program: Callable[..., Any], *arguments: object) -> Any:
+        """program(self, *arguments): by NumPy where it can be, and otherwise by JAX."""
+        hosted = self._built_in and not is_traced(self, arguments)
+        return (evaluate_on_host if hosted else evaluate)(program, self, *arguments)
+
     def _run(self, program: Callable[..., object], *arguments: ArrayLike, costly: bool = False) -> np.ndarray:
-        """Call a jitted, elementwise program on this law. A costly one is padded less."""
+        """Call an elementwise program on this law, in pieces that keep the working memory small."""
         self._require_set()
         arrays = [as_array(argument) for argument in arguments]
-        shape = common_shape(self._batch_shape, *(array.shape for array in arrays))
+        batch_shape = self._batch_shape
+        shape = common_shape(batch_shape, *(array.shape for array in arrays))
         if costly:
             arrays = [namespace(array).broadcast_to(array, shape) for array in arrays]
-        if under_transformation(self, arrays):
-            return evaluate(program, self, *arrays)
-        program = quickly_compiled(program)
-        if not arrays or self._batch_shape:
-            return evaluate(program, self, *arrays)
-        arrays = list(np.broadcast_arrays(*arrays))
-        shape, size = arrays[0].shape, arrays[0].size
-        # A few fixed lengths keep both the number of compiled programs and the working memory small.
-        length = 8 if size <= 8 else 256 if size <= 2048 else 8192
-        if costly:
-            length = 1 if size <= 1024 else 64
-        padded = [np.resize(array, (max(1, -(-size // length)), length)) for array in arrays]
-        pieces = [evaluate(program, self, *rows) for rows in zip(*padded, strict=True)]
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[:size].reshape(shape)[()], *pieces)
+        size, length = math.prod(shape), 256 if costly else 8192
+        if batch_shape or not arrays or (self._built_in and 0 < size <= length) or is_traced(self, arrays):
+            return jax.tree.map(lambda part: part[()], self._evaluate(program, *arrays))
+        if not self._built_in:
+            # A few fixed lengths keep the number of compiled programs small.
+            length = (1 if size <= 1024 else 64) if costly else 8 if size <= 8 else 256 if size <= 2048 else length
+        padded = [np.resize(array, (max(1, -(-size // length)), length)) for array in np.broadcast_arrays(*arrays)]
+        pieces = [self._evaluate(program, *rows) for rows in zip(*padded, strict=True)]
+        return jax.tree.map(lambda *parts: namespace(*parts).concatenate(parts)[:size].reshape(shape)[()], *pieces)

@@ -2,13 +2,12 @@
 
 import math
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxloss.distributions.family import Kind, parameter
 from jaxloss.distributions.power import PowerFamily
 from jaxloss.distributions.special.gamma import log_gamma_density, log_gamma_ratio, log_gamma_tails
-from jaxloss.runtime import Array, Real
+from jaxloss.runtime import Array, Real, xp
 
 
 def log_gamma_moments(shape: Real) -> tuple[Real, Real]:
@@ -34,7 +33,7 @@ class _GammaPower(PowerFamily):
         return log_gamma_ratio(self._alpha, order)
 
     def typical(self) -> Real:
-        return self._from_z(jnp.log(self._alpha))
+        return self._from_z(xp.log(self._alpha))
 
 
 class PlainGamma(_GammaPower):
@@ -61,7 +60,6 @@ class Gamma(PlainGamma):
     """
 
     name = "gamma"
-    _special_case_of = ("generalized_gamma", {"shape1": "shape", "scale": "scale"})
     limits = {("shape", -1): "exponential integral (density exp(-x / scale) / x)", ("shape", 1): "normal"}
 
 

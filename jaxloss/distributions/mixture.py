@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,7 +13,7 @@ from jaxloss.distributions.base import Distribution, replace
 from jaxloss.distributions.family import Family
 from jaxloss.distributions.special.elementary import complete_tails, logsumexp, safe_log
 from jaxloss.errors import InputError
-from jaxloss.runtime import Array, Real, Same, is_traced, namespace
+from jaxloss.runtime import Array, Real, Same, is_traced, namespace, stop_gradient, xp
 
 
 def as_weights(given: ArrayLike | None, count: int) -> Any:
@@ -45,11 +44,11 @@ class Blend(Distribution):
     def _pick(self, index: Array, formula: Callable[..., Array], *arguments: Any) -> Array:
         """formula(part, *arguments) for the part that `index` names at each position."""
         values = self._each(formula, *arguments)
-        return jnp.where(index[..., None] == jnp.arange(values.shape[-1]), values, 0).sum(-1)
+        return xp.where(index[..., None] == xp.arange(values.shape[-1]), values, 0).sum(-1)
 
     def _weighted(self, log_terms: Array) -> Array:
         weights = self._weights()
-        return safe_log(weights) + jnp.where(weights > 0, log_terms, 0)
+        return safe_log(weights) + xp.where(weights > 0, log_terms, 0)
 
     def _mix(self, formula: Callable[..., Array], *arguments: Any) -> Array:
         """The log of the weighted sum of a formula given in logs."""
@@ -64,7 +63,7 @@ class Blend(Distribution):
     def _log_tails(self, at: Amount) -> tuple[Array, Array]:
         tails = self._each(lambda part, at: part._log_tails(at), at)
         logcdf, logsf = (logsumexp(self._weighted(tail)) for tail in tails)
-        return complete_tails(jnp.where(logcdf < logsf, logcdf, logsf), logcdf < logsf)
+        return complete_tails(xp.where(logcdf < logsf, logcdf, logsf), logcdf < logsf)
 
     def _log_interval(self, lower: Amount, upper: Amount | None) -> Array:
         # Part by part, since between two distant components both of the mixture's tails are flat.
@@ -72,46 +71,46 @@ class Blend(Distribution):
 
     def _draw(self, position: Array, choice: Array, lower: Amount | None, upper: Amount | None) -> Array:
         inside = 0.0 if lower is None else self._each(lambda part, *ends: part._log_interval(*ends), lower, upper)
-        log_share = self._weighted(jnp.asarray(inside))
-        cumulative = jnp.cumsum(jnp.exp(log_share - logsumexp(log_share)[..., None]), axis=-1)
+        log_share = self._weighted(xp.asarray(inside))
+        cumulative = xp.cumsum(xp.exp(log_share - logsumexp(log_share)[..., None]), axis=-1)
         index = (cumulative[..., :-1] < choice[..., None] * cumulative[..., -1:]).sum(-1)
         # What is left of `choice` within the chosen part is again uniform, and serves a part that is itself a mixture.
-        before = jnp.where(jnp.arange(cumulative.shape[-1]) == index[..., None] - 1, cumulative, 0).sum(-1)
-        after = jnp.where(jnp.arange(cumulative.shape[-1]) == index[..., None], cumulative, 0).sum(-1)
+        before = xp.where(xp.arange(cumulative.shape[-1]) == index[..., None] - 1, cumulative, 0).sum(-1)
+        after = xp.where(xp.arange(cumulative.shape[-1]) == index[..., None], cumulative, 0).sum(-1)
         inner = (choice - before) / (after - before)
         return self._pick(index, lambda part, *rest: part._draw(*rest), position, inner, lower, upper)
 
     def moment_formula(self, k: float) -> Array:
         weights = self._weights()
-        return (weights * jnp.where(weights > 0, self._each(lambda part: part.moment_formula(k)), 0)).sum(-1)
+        return (weights * xp.where(weights > 0, self._each(lambda part: part.moment_formula(k)), 0)).sum(-1)
 
     def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
         log_above, costs = self._each(lambda part, *terms: part._layer(*terms), start, width, above)
         log_share = self._weighted(log_above)
-        peak = jax.lax.stop_gradient(log_share.max(-1, keepdims=True))
+        peak = stop_gradient(log_share.max(-1, keepdims=True))
         # Shares are taken from the largest, since far out the log of their total is too coarse to divide by.
-        share = jnp.exp(log_share - jnp.where(peak > -jnp.inf, peak, 0))
-        present, endless = log_share > -jnp.inf, costs == jnp.inf
+        share = xp.exp(log_share - xp.where(peak > -xp.inf, peak, 0))
+        present, endless = log_share > -xp.inf, costs == xp.inf
         total = share.sum(-1)
-        cost = (share * jnp.where(present & ~endless, costs, 0)).sum(-1) / jnp.where(total > 0, total, 1)
-        return logsumexp(log_share), jnp.where((present & endless).any(-1), jnp.inf, cost)
+        cost = (share * xp.where(present & ~endless, costs, 0)).sum(-1) / xp.where(total > 0, total, 1)
+        return logsumexp(log_share), xp.where((present & endless).any(-1), xp.inf, cost)
 
     def _shortfall(self, level: Array) -> Array:
         return (self._weights() * self._each(lambda part, level: part._shortfall(level), level)).sum(-1)
 
     def typical(self) -> Real:
-        return self._pick(jnp.argmax(self._weights(), axis=-1), lambda part: part.typical())
+        return self._pick(xp.argmax(self._weights(), axis=-1), lambda part: part.typical())
 
     def _support(self) -> tuple[Real, Real]:
         low, high = self._each(lambda part: part._support())
         present = self._weights() > 0
-        return jnp.where(present, low, jnp.inf).min(-1), jnp.where(present, high, -jnp.inf).max(-1)
+        return xp.where(present, low, xp.inf).min(-1), xp.where(present, high, -xp.inf).max(-1)
 
 
 def stack_last(*values: Real) -> Array:
     """Broadcast the values and stack them along a new last axis. NumPy in, NumPy out."""
-    xp = namespace(*values)
-    return xp.stack(xp.broadcast_arrays(*values), axis=-1)
+    library = namespace(*values)
+    return library.stack(library.broadcast_arrays(*values), axis=-1)
 
 
 def log_weights(weight: Array | None) -> Any:
@@ -128,14 +127,14 @@ def normalised(log_weight: Same) -> Same:
 
 def across(parts: Distribution, formula: Callable[..., Any], *arguments: Any) -> Any:
     """formula(parts, *arguments), where the last axis of the parameters runs over components."""
-    result = formula(parts, *jax.tree.map(lambda leaf: jnp.asarray(leaf)[..., None], arguments))
-    return jax.tree.map(lambda leaf: leaf + jnp.zeros(parts._batch_shape), result)
+    result = formula(parts, *jax.tree.map(lambda leaf: xp.asarray(leaf)[..., None], arguments))
+    return jax.tree.map(lambda leaf: leaf + xp.zeros(parts._batch_shape), result)
 
 
 def select(parts: Distribution, index: Array) -> Distribution:
     """The component that `index` names at each position, where the last axis of the parameters runs over components."""
-    chosen = index[..., None] == jnp.arange(parts._batch_shape[-1])
-    return jax.tree.map(lambda leaf: jnp.where(chosen, leaf, 0).sum(-1), parts)
+    chosen = index[..., None] == xp.arange(parts._batch_shape[-1])
+    return jax.tree.map(lambda leaf: xp.where(chosen, leaf, 0).sum(-1), parts)
 
 
 class Mixture(Blend):
@@ -181,10 +180,10 @@ class Mixture(Blend):
 
     def _excess(self, retention: Real) -> Distribution:
         log_share = stack_last(*(part.logsf(retention) for part in self.components))
-        xp = namespace(log_share, self.weight, retention)
+        library = namespace(log_share, self.weight, retention)
         # A component that ends below the retention keeps no weight, and any retention that it does pass will serve.
         parts = tuple(
-            part._excess(xp.where(log_share[..., k] > -np.inf, retention, 0.0))
+            part._excess(library.where(log_share[..., k] > -np.inf, retention, 0.0))
             for k, part in enumerate(self.components)
         )
         return replace(self, components=parts, weight=normalised(log_weights(self.weight) + log_share))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxloss.distributions.amount import Amount
@@ -19,7 +18,7 @@ from jaxloss.distributions.special.elementary import (
     weighted_sum,
 )
 from jaxloss.errors import InputError
-from jaxloss.runtime import Array, Real, namespace
+from jaxloss.runtime import Array, Real, namespace, xp
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
@@ -36,7 +35,7 @@ class _Gaussian(Family):
         return ((at.log if self._positive else at.x) - self.mu) * (1 / self.sigma)
 
     def logpdf_formula(self, at: Amount) -> Array:
-        return normal.log_density(self._standardise(at)) - jnp.log(self.sigma) - (at.log if self._positive else 0)
+        return normal.log_density(self._standardise(at)) - xp.log(self.sigma) - (at.log if self._positive else 0)
 
     def log_tails_formula(self, at: Amount) -> tuple[Array, Array]:
         z = self._standardise(at)
@@ -44,10 +43,10 @@ class _Gaussian(Family):
 
     def quantile_formula(self, log_p: Array, log_q: Array) -> Array:
         value = self.mu + self.sigma * normal.quantile(log_p, log_q)
-        return jnp.exp(value) if self._positive else value
+        return xp.exp(value) if self._positive else value
 
     def typical(self) -> Real:
-        return jnp.exp(self.mu) if self._positive else self.mu
+        return xp.exp(self.mu) if self._positive else self.mu
 
     @classmethod
     def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
@@ -55,9 +54,12 @@ class _Gaussian(Family):
 
     def _maximise_expected(self, score: Mapping[str, Array], free: Mapping[str, Array]) -> dict[str, Array]:
         # The scores are E[z] / sigma and E[z^2] - 1.
-        xp = namespace(self.sigma)
-        mean = xp.where(free["mu"], score["mu"] * self.sigma, 0)
-        return {"mu": self.sigma * mean, "sigma": xp.log(xp.maximum(1 + score["sigma"] - mean**2, 1e-300)) / 2}
+        library = namespace(self.sigma)
+        mean = library.where(free["mu"], score["mu"] * self.sigma, 0)
+        return {
+            "mu": self.sigma * mean,
+            "sigma": library.log(library.maximum(1 + score["sigma"] - mean**2, 1e-300)) / 2,
+        }
 
 
 class Normal(_Gaussian):
@@ -82,7 +84,7 @@ class Normal(_Gaussian):
     def moment_formula(self, k: float) -> Array:
         if k < 0 or k != int(k):
             raise InputError(f"The normal takes negative values, so it has only whole moments, not k = {k:g}.")
-        before, current = jnp.zeros(self._batch_shape), jnp.ones(self._batch_shape)
+        before, current = xp.zeros(self._batch_shape), xp.ones(self._batch_shape)
         for order in range(int(k)):
             before, current = current, self.mu * current + order * self.sigma**2 * before
         return current
@@ -101,10 +103,10 @@ class LogNormal(_Gaussian):
 
     def _far_tail(self) -> tuple[Real, Real | None]:
         # The k-th moment comes from log amounts around mu + k sigma ** 2.
-        return jnp.maximum(self.mu + 20 * self.sigma**2, 0) + 12 * self.sigma + log_reach(), math.inf
+        return xp.maximum(self.mu + 20 * self.sigma**2, 0) + 12 * self.sigma + log_reach(), math.inf
 
     def moment_formula(self, k: float) -> Array:
-        return jnp.exp(k * self.mu + (k * self.sigma) ** 2 / 2)
+        return xp.exp(k * self.mu + (k * self.sigma) ** 2 / 2)
 
 
 class InverseGaussian(Family):
@@ -122,21 +124,21 @@ class InverseGaussian(Family):
     limits = {("mu", 1): "inverse_gamma with shape 1/2", ("shape", -1): "x^(-3/2) times an exponential"}
 
     def logpdf_formula(self, at: Amount) -> Array:
-        z = jnp.sqrt(self.shape) * jnp.exp(-at.log / 2) * (at.x / self.mu - 1)
-        return normal.log_density(z) + (jnp.log(self.shape) - 3 * at.log) / 2
+        z = xp.sqrt(self.shape) * xp.exp(-at.log / 2) * (at.x / self.mu - 1)
+        return normal.log_density(z) + (xp.log(self.shape) - 3 * at.log) / 2
 
     def log_tails_formula(self, at: Amount) -> tuple[Array, Array]:
         # With Mills' ratio M, F = phi(a) (M(-a) + M(b)) and S = phi(a) (M(a) - M(b)): no exp(2 shape / mu) overflows.
-        root = jnp.sqrt(self.shape) * jnp.exp(-at.log / 2)
+        root = xp.sqrt(self.shape) * xp.exp(-at.log / 2)
         middle = root * at.x / self.mu
         a, log_mills_b = middle - root, normal.log_mills(middle + root)
         # Where a and b are close their difference would cancel, so the slope of log M is integrated instead.
         slopes = normal.mean_excess(middle[..., None] + root[..., None] * constant(_NODES))
         close = root < 0.01 * (1 + middle)
-        gap = jnp.where(close, -root * weighted_sum(slopes, _WEIGHTS), log_mills_b - normal.log_mills(a))
+        gap = xp.where(close, -root * weighted_sum(slopes, _WEIGHTS), log_mills_b - normal.log_mills(a))
         logcdf = logaddexp(normal.log_sf(-a), normal.log_density(a) + log_mills_b)
         logsf = normal.log_sf(a) + log1mexp(gap)
-        return complete_tails(jnp.where(logcdf < logsf, logcdf, logsf), logcdf < logsf)
+        return complete_tails(xp.where(logcdf < logsf, logcdf, logsf), logcdf < logsf)
 
     def _far_tail(self) -> tuple[Real, Real | None]:
         return 0.4 * log_reach(), math.inf
@@ -151,14 +153,14 @@ class InverseGaussian(Family):
 
     def _fractional_moment(self, k: float) -> Array:
         """An integral over t = log(X / mu), whose density decays so fast that the trapezoid rule is exact."""
-        ratio = jnp.asarray(self.shape / self.mu)[..., None]
-        reach = 2 * jnp.arcsinh(jnp.sqrt((25 + 2 * abs(k)) / ratio))
+        ratio = xp.asarray(self.shape / self.mu)[..., None]
+        reach = 2 * xp.arcsinh(xp.sqrt((25 + 2 * abs(k)) / ratio))
         t = reach * np.linspace(-1, 1, 512)
-        log_weight = -t / 2 - 2 * ratio * jnp.sinh(t / 2) ** 2
-        return jnp.exp(k * jnp.log(self.mu) + logsumexp(log_weight + k * t) - logsumexp(log_weight))
+        log_weight = -t / 2 - 2 * ratio * xp.sinh(t / 2) ** 2
+        return xp.exp(k * xp.log(self.mu) + logsumexp(log_weight + k * t) - logsumexp(log_weight))
 
     def typical(self) -> Real:
-        return jnp.minimum(self.mu, self.shape)
+        return xp.minimum(self.mu, self.shape)
 
     @classmethod
     def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:

@@ -2,7 +2,6 @@
 
 import math
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxloss.distributions.amount import Amount
@@ -14,7 +13,7 @@ from jaxloss.distributions.quadrature import log_reach
 from jaxloss.distributions.special.elementary import expm1_ratio, log1mexp, log1p_over, logaddexp, logsumexp
 from jaxloss.distributions.special.gamma import log_gamma, log_gamma_ratio
 from jaxloss.errors import InputError
-from jaxloss.runtime import Array, Real, is_traced, namespace
+from jaxloss.runtime import Array, Real, is_traced, namespace, xp
 
 
 class Pareto(Family):
@@ -36,27 +35,27 @@ class Pareto(Family):
 
     def _log_excess(self, at: Amount) -> Array:
         """log(x / scale), or zero below the scale. Comparing amounts, not logs, keeps a loss on the scale inside."""
-        close = jnp.abs(at.x - self.scale) < 1e-4 * self.scale
-        step = jnp.where(close, (at.x - self.scale) / self.scale, 0)
+        close = xp.abs(at.x - self.scale) < 1e-4 * self.scale
+        step = xp.where(close, (at.x - self.scale) / self.scale, 0)
         series = step * (1 - step * (1 / 2 - step * (1 / 3 - step / 4)))
-        return jnp.where(at.x < self.scale, 0, jnp.where(close, series, at.log - jnp.log(self.scale)))
+        return xp.where(at.x < self.scale, 0, xp.where(close, series, at.log - xp.log(self.scale)))
 
     def logpdf_formula(self, at: Amount) -> Array:
-        return jnp.where(at.x < self.scale, -jnp.inf, jnp.log(self.shape) - self.shape * self._log_excess(at) - at.log)
+        return xp.where(at.x < self.scale, -xp.inf, xp.log(self.shape) - self.shape * self._log_excess(at) - at.log)
 
     def log_tails_formula(self, at: Amount) -> tuple[Array, Array]:
         logsf = -self.shape * self._log_excess(at)
         return log1mexp(logsf), logsf
 
     def quantile_formula(self, log_p: Array, log_q: Array) -> Array:
-        return self.scale * jnp.exp(-log_q / self.shape)
+        return self.scale * xp.exp(-log_q / self.shape)
 
     def _support(self) -> tuple[Real, Real]:
         return self.scale, math.inf
 
     def moment_formula(self, k: float) -> Array:
         exists = k < self.shape
-        return jnp.where(exists, self.shape * self.scale**k / jnp.where(exists, self.shape - k, 1), jnp.inf)
+        return xp.where(exists, self.shape * self.scale**k / xp.where(exists, self.shape - k, 1), xp.inf)
 
     def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
         gap = (self.shape - 1) / self.shape
@@ -106,19 +105,19 @@ class GPD(Family):
 
     def _cumulative_hazard(self, at: Amount) -> tuple[Array, Array]:
         """-logsf short of the ceiling, and the room left under it: 1 + shape * (standard excess)."""
-        excess = jnp.where(at.x < self._start, 0, at.x - self._start) / self.scale
+        excess = xp.where(at.x < self._start, 0, at.x - self._start) / self.scale
         room = 1 + self.shape * excess
-        return log1p_over(self.shape, jnp.where(room > 0, excess, 0)), room
+        return log1p_over(self.shape, xp.where(room > 0, excess, 0)), room
 
     def logpdf_formula(self, at: Amount) -> Array:
         hazard, room = self._cumulative_hazard(at)
         # At shape -1 the law is uniform, and the ceiling itself has a density.
         inside = (at.x >= self._start) & ((room > 0) | ((room == 0) & (self.shape == -1)))
-        return jnp.where(inside, -jnp.log(self.scale) - (1 + self.shape) * hazard, -jnp.inf)
+        return xp.where(inside, -xp.log(self.scale) - (1 + self.shape) * hazard, -xp.inf)
 
     def log_tails_formula(self, at: Amount) -> tuple[Array, Array]:
         hazard, room = self._cumulative_hazard(at)
-        logsf = jnp.where(room > 0, -hazard, -jnp.inf)
+        logsf = xp.where(room > 0, -hazard, -xp.inf)
         return log1mexp(logsf), logsf
 
     def quantile_formula(self, log_p: Array, log_q: Array) -> Array:
@@ -126,58 +125,60 @@ class GPD(Family):
 
     def _support(self) -> tuple[Real, Real]:
         bounded = self.shape < 0
-        return self._start, jnp.where(bounded, self._start - self.scale / jnp.where(bounded, self.shape, -1), jnp.inf)
+        return self._start, xp.where(bounded, self._start - self.scale / xp.where(bounded, self.shape, -1), xp.inf)
 
     def moment_formula(self, k: float) -> Array:
         exists = (k * self.shape < 1) | (k < 0)
-        law = self._of(shape=jnp.where(exists, self.shape, 0), scale=self.scale, threshold=self.threshold)
+        law = self._of(shape=xp.where(exists, self.shape, 0), scale=self.scale, threshold=self.threshold)
         if k < 0 or k != int(k):
-            from_zero = law._excess_moment(k) if k > -1 else jnp.inf
-            moment = jnp.where(self._start == 0, from_zero, law._shifted_moment(k))
-            return jnp.where(exists, moment, jnp.inf)
-        total, excess_moment = self._start ** int(k) + 0 * law.shape * law.scale, jnp.ones(())
+            from_zero = law._excess_moment(k) if k > -1 else xp.inf
+            moment = xp.where(self._start == 0, from_zero, law._shifted_moment(k))
+            return xp.where(exists, moment, xp.inf)
+        total, excess_moment = self._start ** int(k) + 0 * law.shape * law.scale, xp.ones(())
         for order in range(1, int(k) + 1):
             excess_moment *= order * law.scale / (1 - order * law.shape)
             total += math.comb(int(k), order) * self._start ** (int(k) - order) * excess_moment
-        return jnp.where(exists, total, jnp.inf)
+        return xp.where(exists, total, xp.inf)
 
     def _shifted_moment(self, k: float) -> Array:
         """E[X ** k] above a positive threshold, by the trapezoid rule over the log of the cumulative hazard."""
-        start = jnp.where(self._start == 0, self.scale, self._start)
+        start = xp.where(self._start == 0, self.scale, self._start)
         shape, log_scale, log_start = (
-            jnp.asarray(v)[..., None] for v in (self.shape, jnp.log(self.scale), jnp.log(start))
+            xp.asarray(v)[..., None] for v in (self.shape, xp.log(self.scale), xp.log(start))
         )
-        first = jnp.minimum(log_start - log_scale, 0) - 40
-        last = jnp.log((50 + 3 * abs(k)) / (1 - max(k, 0) * jnp.maximum(shape, 0)))
+        first = xp.minimum(log_start - log_scale, 0) - 40
+        last = xp.log((50 + 3 * abs(k)) / (1 - max(k, 0) * xp.maximum(shape, 0)))
         log_hazard = first + (last - first) * np.linspace(0, 1, 1024)
-        hazard = jnp.exp(log_hazard)
+        hazard = xp.exp(log_hazard)
         # All in logs, since a moment that barely exists comes from amounts that overflow.
         growth = shape * hazard
-        log_stretch = jnp.where(growth > 0, growth, 0) + jnp.log(expm1_ratio(jnp.where(growth > 0, -growth, growth)))
+        log_stretch = xp.where(growth > 0, growth, 0) + xp.log(expm1_ratio(xp.where(growth > 0, -growth, growth)))
         log_x = logaddexp(log_start, log_scale + log_hazard + log_stretch)
-        return jnp.exp(logsumexp(k * log_x + log_hazard - hazard) - logsumexp(log_hazard - hazard))
+        return xp.exp(logsumexp(k * log_x + log_hazard - hazard) - logsumexp(log_hazard - hazard))
 
     def _excess_moment(self, k: float) -> Array:
         """E[(X - threshold) ** k] for fractional k, as a beta function."""
-        inverse = 1 / jnp.maximum(jnp.abs(self.shape), 1e-15)
+        inverse = 1 / xp.maximum(xp.abs(self.shape), 1e-15)
         heavy = self.shape > 0
-        ratio = log_gamma_ratio(jnp.where(heavy, inverse, inverse + 1), jnp.where(heavy, -k, k))
-        return jnp.exp(k * jnp.log(self.scale * inverse) + log_gamma(1 + k) + jnp.where(heavy, ratio, -ratio))
+        ratio = log_gamma_ratio(xp.where(heavy, inverse, inverse + 1), xp.where(heavy, -k, k))
+        return xp.exp(k * xp.log(self.scale * inverse) + log_gamma(1 + k) + xp.where(heavy, ratio, -ratio))
 
     def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
         return gpd_layer(self.shape, 1 - self.shape, self.scale, self._start, start, width, above)
 
     def _excess(self, retention: Real) -> Distribution:
-        xp, past = namespace(self.shape, self.scale, self._start, retention), retention - self._start
-        scale = self.scale + self.shape * xp.where(past < 0, 0, past)
+        library, past = namespace(self.shape, self.scale, self._start, retention), retention - self._start
+        scale = self.scale + self.shape * library.where(past < 0, 0, past)
         # Past the ceiling the old scale stands in, for a mixture's component that is left with no weight.
         return GPD._of(
-            shape=self.shape, scale=xp.where(scale > 0, scale, self.scale), threshold=xp.where(past < 0, -past, 0.0)
+            shape=self.shape,
+            scale=library.where(scale > 0, scale, self.scale),
+            threshold=library.where(past < 0, -past, 0.0),
         )
 
     def _far_tail(self) -> tuple[Real, Real | None]:
         heavy = self.shape > 0
-        return 0.4 * log_reach(), jnp.where(heavy, 1 / jnp.where(heavy, self.shape, 1), jnp.inf)
+        return 0.4 * log_reach(), xp.where(heavy, 1 / xp.where(heavy, self.shape, 1), xp.inf)
 
     def typical(self) -> Real:
         return self._start + self.scale

@@ -3,11 +3,9 @@
 import math
 from typing import ClassVar
 
-import jax.numpy as jnp
-
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.family import Family
-from jaxloss.runtime import Array, Real, Tree
+from jaxloss.runtime import Array, Real, Tree, xp
 
 
 class PowerFamily(Family):
@@ -42,17 +40,17 @@ class PowerFamily(Family):
         return vars(self)["scale"]
 
     def _to_z(self, at: Amount) -> Array:
-        return self._signed_power * (at.log - jnp.log(self._scale))
+        return self._signed_power * (at.log - xp.log(self._scale))
 
     def _from_z(self, z: Array) -> Array:
-        return jnp.exp(jnp.log(self._scale) + z / self._signed_power)
+        return xp.exp(xp.log(self._scale) + z / self._signed_power)
 
     def _in_order(self, first: Tree, second: Tree) -> tuple[Tree, Tree]:
         """Swap a (lower tail, upper tail) pair between z and the amount."""
         return (second, first) if self._inverse else (first, second)
 
     def logpdf_formula(self, at: Amount) -> Array:
-        return self._z_logpdf(self._to_z(at)) + jnp.log(self._power) - at.log
+        return self._z_logpdf(self._to_z(at)) + xp.log(self._power) - at.log
 
     def log_tails_formula(self, at: Amount) -> tuple[Array, Array]:
         return self._in_order(*self._z_log_tails(self._to_z(at)))
@@ -64,14 +62,14 @@ class PowerFamily(Family):
         order = k / self._signed_power
         left, right = self._z_indices()
         exists = (order > -left) & (order < right)
-        log_moment = k * jnp.log(self._scale) + self._z_log_moment(jnp.where(exists, order, 0))
-        return jnp.where(exists, jnp.exp(log_moment), jnp.inf)
+        log_moment = k * xp.log(self._scale) + self._z_log_moment(xp.where(exists, order, 0))
+        return xp.where(exists, xp.exp(log_moment), xp.inf)
 
     def _far_tail(self) -> tuple[Real, Real | None]:
         # The formulas need only log amounts, so they run on past overflow until rounding in the log would show.
         rate = self._in_order(*self._z_indices())[1]
         light = isinstance(rate, float) and rate == math.inf
-        return float(jnp.finfo(jnp.result_type(float)).eps) ** -0.32, rate if light else rate * self._power
+        return float(xp.finfo(xp.result_type(float)).eps) ** -0.32, rate if light else rate * self._power
 
     def typical(self) -> Real:
         return self._scale

@@ -1,10 +1,8 @@
-"""The prices and risk measures of a distribution. All of them are served by one compiled program for a layer."""
+"""The prices and risk measures of a distribution. All of them are served by one formula for a layer."""
 
 import math
 from typing import TYPE_CHECKING, Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,7 +10,7 @@ from jaxloss.distributions.arguments import check_amount, check_probability, com
 from jaxloss.distributions.formulas import Formulas
 from jaxloss.distributions.layers import certain_part
 from jaxloss.errors import InputError
-from jaxloss.runtime import Array, Real, is_traced, namespace
+from jaxloss.runtime import Array, Real, is_traced, jit, namespace, xp
 
 
 class Pricing(Formulas):
@@ -46,9 +44,9 @@ class Pricing(Formulas):
         500
         """
         u = check_amount("u", u)
-        xp = namespace(u)
-        loss = xp.where(u < 0, u, 0)
-        value = self._cost(0.0, xp.where(u < 0, 0, u), -math.inf) + loss
+        library = namespace(u)
+        loss = library.where(u < 0, u, 0)
+        value = self._cost(0.0, library.where(u < 0, 0, u), -math.inf) + loss
         return value if self._positive else value - self._run(_shortfall, loss, costly=True)
 
     def value_at_risk(self, p: ArrayLike) -> np.ndarray:
@@ -69,11 +67,11 @@ class Pricing(Formulas):
         """
         p = check_probability(p)
         start = self.value_at_risk(p)
-        xp = namespace(start, p)
-        finite = xp.isfinite(start)
-        cost = self._cost(xp.where(finite, start, 0), math.inf, -math.inf)
-        value = xp.where(finite & (p < 1), start + cost / xp.where(p < 1, 1 - p, 1), start)
-        return (value if self._positive else xp.where(start == -math.inf, self.lev(math.inf), value))[()]
+        library = namespace(start, p)
+        finite = library.isfinite(start)
+        cost = self._cost(library.where(finite, start, 0), math.inf, -math.inf)
+        value = library.where(finite & (p < 1), start + cost / library.where(p < 1, 1 - p, 1), start)
+        return (value if self._positive else library.where(start == -math.inf, self.lev(math.inf), value))[()]
 
     def mean_excess(self, retention: ArrayLike) -> np.ndarray:
         """E[X - retention | X > retention].
@@ -126,8 +124,8 @@ class Pricing(Formulas):
         removed, mean = self.lev(deductible), self.lev(math.inf)
         if not is_traced(mean) and not np.all(mean > 0):
             raise InputError("The mean of this distribution is zero or less, so no share of it can be eliminated.")
-        xp, everything = namespace(removed, mean), deductible == math.inf
-        return xp.where(everything, 1, xp.where(everything, 0, removed) / mean)[()]
+        library, everything = namespace(removed, mean), deductible == math.inf
+        return library.where(everything, 1, library.where(everything, 0, removed) / mean)[()]
 
     def _cost(self, attachment: ArrayLike, limit: ArrayLike, above: ArrayLike) -> np.ndarray:
         """The layer, where no condition is written as above = -inf."""
@@ -137,15 +135,15 @@ class Pricing(Formulas):
         return cost
 
 
-@jax.jit
+@jit
 def _layer(law: Formulas, attachment: Array, limit: Array, above: Array) -> Array:
-    valid = (attachment > -jnp.inf) & (limit >= 0) & (above < jnp.inf)
-    never = attachment == jnp.inf
-    certain, start, width = certain_part(jnp.where(never, 0, attachment), jnp.where(never, 0, limit), above)
+    valid = (attachment > -xp.inf) & (limit >= 0) & (above < xp.inf)
+    never = attachment == xp.inf
+    certain, start, width = certain_part(xp.where(never, 0, attachment), xp.where(never, 0, limit), above)
     log_above, rest = law._layer(start, width, above)
-    return jnp.where(valid & (log_above > -jnp.inf), certain + rest, jnp.nan)
+    return xp.where(valid & (log_above > -xp.inf), certain + rest, xp.nan)
 
 
-@jax.jit
+@jit
 def _shortfall(law: Formulas, level: Array) -> Array:
     return law._shortfall(level)

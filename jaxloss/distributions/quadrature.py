@@ -8,13 +8,11 @@ import functools
 import math
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.lax import stop_gradient
 
 from jaxloss.distributions.amount import Amount, Tailed
 from jaxloss.distributions.special.elementary import constant, logsumexp, tiny
-from jaxloss.runtime import Array, Real
+from jaxloss.runtime import Array, Real, stop_gradient, while_loop, with_rule, xp
 
 _Arguments = tuple[Tailed, Array, Array]
 _PANELS = 64
@@ -45,8 +43,8 @@ def log_reach() -> float:
 
 def amount_at(start: Real, t: Array, direction: int = 1) -> Amount:
     """The amount exp(t) away from `start`. Past overflow only its logarithm keeps growing."""
-    at = Amount.of(start + direction * jnp.exp(jnp.minimum(t, log_reach())))
-    return Amount(at.x, jnp.where(t > log_reach(), t, at.log))
+    at = Amount.of(start + direction * xp.exp(xp.minimum(t, log_reach())))
+    return Amount(at.x, xp.where(t > log_reach(), t, at.log))
 
 
 def _log_tail(order: float, direction: int, law: Tailed, start: Array, t: Array) -> Array:
@@ -54,39 +52,39 @@ def _log_tail(order: float, direction: int, law: Tailed, start: Array, t: Array)
 
 
 def _leading(values: np.ndarray, like: Array) -> Array:
-    return jnp.asarray(constant(values)).reshape(values.shape + (1,) * like.ndim)
+    return xp.asarray(constant(values)).reshape(values.shape + (1,) * like.ndim)
 
 
 def _find_panels(order: float, direction: int, law: Tailed, start: Array, top: Array) -> tuple[Array, Array, Array]:
     """The centre c, the log of the area, and (left end, width) of panels in s, where t = c + sinh(s)."""
-    size = jnp.maximum(jnp.abs(start), jnp.abs(law.typical()))
-    centre = jnp.minimum(jnp.log(jnp.clip(size, 1e-20, 1e20)), top)
-    first, last = jnp.arcsinh(jnp.minimum(-log_reach(), top - 50) - centre), jnp.arcsinh(top - centre)
+    size = xp.maximum(xp.abs(start), xp.abs(law.typical()))
+    centre = xp.minimum(xp.log(xp.clip(size, 1e-20, 1e20)), top)
+    first, last = xp.arcsinh(xp.minimum(-log_reach(), top - 50) - centre), xp.arcsinh(top - centre)
     slots, halves = _leading(np.arange(_PANELS), top), _leading(np.arange(2), top)
-    tolerance = float(jnp.finfo(top.dtype).eps) ** 0.68
+    tolerance = float(xp.finfo(top.dtype).eps) ** 0.68
 
     def halve(state: tuple[Array, ...]) -> tuple[Array, ...]:
         # A panel is (left end, width, log of its unit, area, error).
         panels, _, _, count = state
-        worst = jnp.argmax(panels[2] + jnp.log(panels[4]), axis=0)
-        left, width = jnp.take_along_axis(panels[:2], worst[None, None], axis=1)[:, 0]
-        left, width = left + halves * width / 2, jnp.broadcast_to(width / 2, (2, *top.shape))
+        worst = xp.argmax(panels[2] + xp.log(panels[4]), axis=0)
+        left, width = xp.take_along_axis(panels[:2], worst[None, None], axis=1)[:, 0]
+        left, width = left + halves * width / 2, xp.broadcast_to(width / 2, (2, *top.shape))
         s = left + width * _leading(_NODES, left)
-        t = centre + jnp.sinh(s)
+        t = centre + xp.sinh(s)
         logs = order * t + _log_tail(order, direction, law, start, t)
-        unit = jnp.maximum(logs.max(0), jnp.finfo(top.dtype).min)
-        sums = (_leading(_ROWS, left) * (jnp.exp(logs - unit) * jnp.cosh(s) * width)).sum(1)
-        new = jnp.stack([left, width, unit, sums[0], jnp.abs(sums[1]) + jnp.abs(sums[2]) + jnp.abs(sums[3])])
-        panels = jnp.where(slots == worst, new[:, :1], jnp.where(slots == count, new[:, 1:], panels))
+        unit = xp.maximum(logs.max(0), xp.finfo(top.dtype).min)
+        sums = (_leading(_ROWS, left) * (xp.exp(logs - unit) * xp.cosh(s) * width)).sum(1)
+        new = xp.stack([left, width, unit, sums[0], xp.abs(sums[1]) + xp.abs(sums[2]) + xp.abs(sums[3])])
+        panels = xp.where(slots == worst, new[:, :1], xp.where(slots == count, new[:, 1:], panels))
         unit = panels[2].max(0)
-        area, error = (panels[3:] * jnp.exp(panels[2] - unit)).sum(1)
-        return panels, unit + jnp.log(area), (error > tolerance * area).any() | (count < 4), count + 1
+        area, error = (panels[3:] * xp.exp(panels[2] - unit)).sum(1)
+        return panels, unit + xp.log(area), (error > tolerance * area).any() | (count < 4), count + 1
 
-    whole = jnp.stack([first, last - first, *(jnp.full_like(top, value) for value in (0, 0, 1))])
-    spare = jnp.stack([first, *(jnp.full_like(top, value) for value in (0, -jnp.inf, 0, 0))])
-    panels: Array = jnp.where(slots == 0, whole[:, None], spare[:, None])
-    state: tuple[Array, ...] = panels, top, jnp.ones((), bool), jnp.ones((), int)
-    panels, area, _, _ = jax.lax.while_loop(lambda state: state[2] & (state[3] < _PANELS), halve, state)
+    whole = xp.stack([first, last - first, *(xp.full_like(top, value) for value in (0, 0, 1))])
+    spare = xp.stack([first, *(xp.full_like(top, value) for value in (0, -xp.inf, 0, 0))])
+    panels: Array = xp.where(slots == 0, whole[:, None], spare[:, None])
+    state: tuple[Array, ...] = panels, top, xp.ones((), bool), xp.ones((), int)
+    panels, area, _, _ = while_loop(lambda state: state[2] & (state[3] < _PANELS), halve, state)
     return centre, area, panels[:2]
 
 
@@ -101,24 +99,24 @@ def _area_derivative(order: float, direction: int, primals: _Arguments, tangents
     fixed_law, fixed_start, fixed_top = stop_gradient(primals)
     centre, _, (left, width) = _find_panels(order, direction, fixed_law, fixed_start, fixed_top)
     s = (left + width * _leading((_GAUSS_NODES + 1) / 2, left)).reshape(-1, *top.shape)
-    t = centre + jnp.sinh(s)
-    log_weight = jnp.log((width * _leading(_GAUSS_WEIGHTS / 2, left)).reshape(s.shape) * jnp.cosh(s))
-    t = jnp.concatenate([t, fixed_top[None]])
-    log_weight = jnp.concatenate([log_weight, jnp.zeros_like(top)[None]])
+    t = centre + xp.sinh(s)
+    log_weight = xp.log((width * _leading(_GAUSS_WEIGHTS / 2, left)).reshape(s.shape) * xp.cosh(s))
+    t = xp.concatenate([t, fixed_top[None]])
+    log_weight = xp.concatenate([log_weight, xp.zeros_like(top)[None]])
     terms = log_weight + order * t + _log_tail(order, direction, fixed_law, fixed_start, t)
     matters = terms > terms[:-1].max(0) - _NEGLIGIBLE
-    t = jnp.where(matters, t, jnp.take_along_axis(t, terms[:-1].argmax(0)[None], axis=0)) + (top - fixed_top)
+    t = xp.where(matters, t, xp.take_along_axis(t, terms[:-1].argmax(0)[None], axis=0)) + (top - fixed_top)
 
     def rule(law: Tailed) -> tuple[Array, tuple[Array, Array]]:
-        tails = _log_tail(order, direction, law, start, jnp.concatenate([t, jnp.full_like(top, -jnp.inf)[None]]))
-        terms = jnp.where(matters, log_weight + order * t + tails[:-1], -jnp.inf)
+        tails = _log_tail(order, direction, law, start, xp.concatenate([t, xp.full_like(top, -xp.inf)[None]]))
+        terms = xp.where(matters, log_weight + order * t + tails[:-1], -xp.inf)
         return logsumexp(terms[:-1], axis=0), (terms[-1], tails[-1])
 
     area, slope, (at_top, at_start) = jax.jvp(rule, (law,), (d_law,), has_aux=True)
-    slope += jnp.exp(at_top - area) * d_top
+    slope += xp.exp(at_top - area) * d_top
     if order == 1:
         # Leibniz's rule, since the density, which the nodes would integrate instead, may be singular at the start.
-        slope += direction * jnp.exp(at_start - area) * jnp.expm1(at_top - top - at_start) * d_start
+        slope += direction * xp.exp(at_start - area) * xp.expm1(at_top - top - at_start) * d_start
     return area, slope
 
 
@@ -127,6 +125,6 @@ def log_area(law: Tailed, start: Real, top: Real, order: float = 1, direction: i
 
     A negative order takes the opposite tail. Only order 1 can be differentiated in `start`.
     """
-    shape = jnp.broadcast_shapes(law._batch_shape, jnp.shape(start), jnp.shape(top))
-    start, top = (jnp.broadcast_to(jnp.asarray(value, dtype=float), shape) for value in (start, top))
-    return _log_area(order, direction, law, start, top)
+    shape = xp.broadcast_shapes(law._batch_shape, xp.shape(start), xp.shape(top))
+    start, top = (xp.broadcast_to(xp.asarray(value, dtype=float), shape) for value in (start, top))
+    return with_rule(_log_area)(order, direction, law, start, top)

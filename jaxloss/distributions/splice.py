@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,7 +17,7 @@ from jaxloss.distributions.mixture import Blend, Mixture, as_weights, log_weight
 from jaxloss.distributions.pareto import GPD, Pareto
 from jaxloss.distributions.special.elementary import log1mexp, logsumexp, safe_log
 from jaxloss.errors import InputError
-from jaxloss.runtime import Array, Real, is_traced, namespace
+from jaxloss.runtime import Array, Real, is_traced, namespace, xp
 
 
 class Below(Distribution):
@@ -28,7 +27,7 @@ class Below(Distribution):
     ceiling: Real
 
     def _top(self) -> Amount:
-        return Amount.of(jnp.asarray(self.ceiling))
+        return Amount.of(xp.asarray(self.ceiling))
 
     def _capped(self, at: Amount) -> Amount:
         return at.unless(at.x > self.ceiling, self.ceiling)
@@ -40,11 +39,11 @@ class Below(Distribution):
         return self._log_density(at)
 
     def _log_density(self, at: Amount) -> Array:
-        return jnp.where(at.x > self.ceiling, -jnp.inf, self.law._log_density(self._capped(at)) - self._log_mass())
+        return xp.where(at.x > self.ceiling, -xp.inf, self.law._log_density(self._capped(at)) - self._log_mass())
 
     def _log_tails(self, at: Amount) -> tuple[Array, Array]:
         # A splice's survival function is at least its tail's weight, so this complement is accurate enough.
-        logcdf = jnp.where(at.x >= self.ceiling, 0, self.law._log_tails(self._capped(at))[0] - self._log_mass())
+        logcdf = xp.where(at.x >= self.ceiling, 0, self.law._log_tails(self._capped(at))[0] - self._log_mass())
         return logcdf, log1mexp(logcdf)
 
     def _log_interval(self, lower: Amount, upper: Amount | None) -> Array:
@@ -52,24 +51,24 @@ class Below(Distribution):
         return self.law._log_interval(self._capped(lower), end) - self._log_mass()
 
     def _draw(self, position: Array, choice: Array, lower: Amount | None, upper: Amount | None) -> Array:
-        lower = Amount.of(jnp.asarray(-jnp.inf)) if lower is None else lower
+        lower = Amount.of(xp.asarray(-xp.inf)) if lower is None else lower
         return self.law._draw(position, choice, lower, self._top() if upper is None else self._capped(upper))
 
     def moment_formula(self, k: float) -> Array:
         return moment_by_quadrature(self, k)
 
     def _shortfall(self, level: Array) -> Array:
-        return jnp.exp(safe_log(self.law._shortfall(level)) - self._log_mass())
+        return xp.exp(safe_log(self.law._shortfall(level)) - self._log_mass())
 
     def _far_tail(self) -> tuple[Real, Real | None]:
         return 0.0, math.inf
 
     def typical(self) -> Real:
-        return jnp.minimum(self.law.typical(), self.ceiling)
+        return xp.minimum(self.law.typical(), self.ceiling)
 
     def _support(self) -> tuple[Real, Real]:
         low, high = self.law._support()
-        return low, jnp.minimum(high, self.ceiling)
+        return low, xp.minimum(high, self.ceiling)
 
     @property
     def _positive(self) -> bool:
@@ -155,7 +154,7 @@ class Splice(Blend):
     def _log_density(self, at: Amount) -> Array:
         # The threshold itself belongs to the body alone.
         terms = self._weighted(self._each(lambda part, at: part._log_density(at), at))
-        return jnp.where(at.x > self.threshold, terms[..., 1], terms[..., 0])
+        return xp.where(at.x > self.threshold, terms[..., 1], terms[..., 0])
 
     def _far_tail(self) -> tuple[Real, Real | None]:
         return self.tail._far_tail()
@@ -193,9 +192,9 @@ class Splice(Blend):
         law = replace(self, tail=parts[-1], weight=None)
         if log_weight is None:
             return replace(law, body=self.body._with_parts(parts[:-1], None))
-        xp, log_body = namespace(log_weight), log_weight[..., :-1]
+        library, log_body = namespace(log_weight), log_weight[..., :-1]
         body = self.body._with_parts(parts[:-1], log_body)
-        total = np.logaddexp.reduce(log_body, axis=-1) if xp is np else logsumexp(log_body)
+        total = np.logaddexp.reduce(log_body, axis=-1) if library is np else logsumexp(log_body)
         weight = normalised(stack_last(total + body.logcdf(law.threshold), log_weight[..., -1]))
         return replace(law, body=body, weight=weight)
 

@@ -44,8 +44,8 @@ class _UnitPower(_ExponentialPower):
 
     def _maximise_expected(self, score: Mapping[str, Array], free: Mapping[str, Array]) -> dict[str, Array]:
         # The score is E[W] - 1, up to its sign.
-        sign, xp = self._signed_power, namespace(self.scale)
-        return {"scale": sign * xp.log(xp.maximum(1 + sign * score["scale"], 1e-300))}
+        sign, library = self._signed_power, namespace(self.scale)
+        return {"scale": sign * library.log(library.maximum(1 + sign * score["scale"], 1e-300))}
 
 
 class _FreePower(_ExponentialPower):
@@ -67,7 +67,6 @@ class Exponential(_UnitPower):
     """
 
     name = "exponential"
-    _special_case_of = ("weibull", {"scale": "scale"})
     _allows_zero = True
 
     def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
@@ -85,7 +84,6 @@ class InverseExponential(_UnitPower):
     """
 
     name = "inverse_exponential"
-    _special_case_of = ("inverse_weibull", {"scale": "scale"})
     _inverse = True
     limits = {("scale", -1): "pareto with shape 1"}
 

@@ -1,18 +1,16 @@
 """The probability that each claim comes from each component."""
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxloss.claims import Claims, as_claims
-from jaxloss.distributions import Blend, Distribution, Splice
+from jaxloss.distributions import Blend, Distribution, Splice, normalised
 from jaxloss.errors import InputError
 from jaxloss.likelihood.pointwise import log_evidence
-from jaxloss.runtime import Array, evaluate, is_traced, namespace
+from jaxloss.runtime import Array, is_traced, jit, namespace, xp
 
 
-@jax.jit
+@jit
 def claim_responsibilities(law: Blend, lower: Array, upper: Array) -> Array:
     """Bayes' rule along a new last axis, for losses in (lower, upper]. NaN where the law rules a claim out.
 
@@ -22,8 +20,8 @@ def claim_responsibilities(law: Blend, lower: Array, upper: Array) -> Array:
     if isinstance(law, Splice):
         # The threshold itself belongs to the body alone.
         in_body = (upper <= law.threshold)[..., None]
-        log_joint = jnp.where(in_body & np.array([False, True]), -jnp.inf, log_joint)
-    return jax.nn.softmax(log_joint, axis=-1)
+        log_joint = xp.where(in_body & np.array([False, True]), -xp.inf, log_joint)
+    return normalised(log_joint)
 
 
 def responsibilities(law: Distribution, claims: Claims | ArrayLike) -> np.ndarray:
@@ -45,7 +43,7 @@ def responsibilities(law: Distribution, claims: Claims | ArrayLike) -> np.ndarra
     law._require_set()
     claims, batch_axes = as_claims(claims), len(law._batch_shape)
     ends = (end.reshape(-1, *[1] * batch_axes) for end in (claims.lower, claims.upper))
-    shares = evaluate(claim_responsibilities, law, *ends)
+    shares = law._evaluate(claim_responsibilities, *ends)
     if is_traced(shares):
         return namespace(shares).moveaxis(shares, 0, -2)
     if not batch_axes and (ruled_out := np.isnan(shares).any(-1)).any():

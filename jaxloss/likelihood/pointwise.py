@@ -3,14 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxloss.claims import Claims, as_claims
 from jaxloss.distributions import Amount, Blend, Distribution, logsumexp
-from jaxloss.runtime import Array
+from jaxloss.runtime import Array, jit, xp
 
 
 def window_start(claims: Claims) -> np.ndarray:
@@ -18,7 +16,7 @@ def window_start(claims: Claims) -> np.ndarray:
     return np.where(claims.deductible > 0, claims.deductible, -np.inf)
 
 
-@jax.jit
+@jit
 def traced_log_between(law: Distribution, lower: Array, upper: Array) -> Array:
     return law._log_interval(Amount.of(lower), Amount.of(upper))
 
@@ -32,7 +30,7 @@ def log_evidence(law: Distribution, lower: Array, upper: Array) -> Array:
     """The log-density of an exact loss, or the log-probability of an interval."""
     exact = lower == upper
     low, high = Amount.of(lower), Amount.of(upper)
-    return jnp.where(exact, law._log_density(low.unless(~exact)), law._log_interval(low, high))
+    return xp.where(exact, law._log_density(low.unless(~exact)), law._log_interval(low, high))
 
 
 def labelled(law: Distribution, label: Array | None, formula: Callable[..., Array], *arguments: Any) -> Array:
@@ -41,17 +39,17 @@ def labelled(law: Distribution, label: Array | None, formula: Callable[..., Arra
         return formula(law, *arguments)
     assert isinstance(law, Blend)
     terms = law._weighted(law._each(formula, *arguments))
-    allowed = (label[..., None] < 0) | (label[..., None] == jnp.arange(terms.shape[-1]))
-    return logsumexp(jnp.where(allowed, terms, -jnp.inf))
+    allowed = (label[..., None] < 0) | (label[..., None] == xp.arange(terms.shape[-1]))
+    return logsumexp(xp.where(allowed, terms, -xp.inf))
 
 
-@jax.jit
+@jit
 def claim_loglik(
     law: Distribution, lower: Array, upper: Array, start: Array, end: Array, label: Array | None = None
 ) -> Array:
     """One claim's log-likelihood, given the interval that holds it and its window."""
     evidence = labelled(law, label, log_evidence, lower, upper)
-    return jnp.where(evidence == -jnp.inf, -jnp.inf, evidence - law._log_interval(Amount.of(start), Amount.of(end)))
+    return xp.where(evidence == -xp.inf, -xp.inf, evidence - law._log_interval(Amount.of(start), Amount.of(end)))
 
 
 def claim_logliks(law: Distribution, claims: Claims, labels: np.ndarray | None = None) -> np.ndarray:

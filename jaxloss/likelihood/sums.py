@@ -18,7 +18,7 @@ from jaxloss.distributions import Amount, Family, plain_log
 from jaxloss.likelihood.layout import Layout, component
 from jaxloss.likelihood.rows import Chunks, Rows
 from jaxloss.likelihood.terms import UNLABELLED
-from jaxloss.runtime import Array, Tree
+from jaxloss.runtime import Array, Real, Tree, xp
 
 _INLINE_DEPTH = 128
 
@@ -169,6 +169,18 @@ def _less(jet: Jet, reference: Jet | None) -> Jet:
     return jet if reference is None else Jet(*(part - base for part, base in zip(jet, reference, strict=True)))
 
 
+def unreported_losses(
+    jet: Jet, windows: Array, log_share: Real, responsibility: Array, total: Array
+) -> tuple[Array, ...]:
+    """Each row's censored claims, its unreported losses, and the curvature that those add."""
+    # Each recorded claim stands for 1 / P(window) losses, of which the others went unreported.
+    unreported = xp.where(windows, responsibility - xp.exp(log_share - total), 0)
+    outside = -xp.expm1(jet.value)
+    pull = responsibility * jet.first[:, None] * jet.first / outside
+    curvature = xp.where(windows & (outside > 1e-12) & (responsibility > 0), pull, 0)
+    return xp.where(windows, 0, responsibility), unreported, curvature
+
+
 def row_sums(layout: Layout, rows: Rows, query: Query) -> Answer:
     """The E-step for one problem."""
     positive = np.array([family._of()._positive for family in layout.families])[:, None]
@@ -179,14 +191,7 @@ def row_sums(layout: Layout, rows: Rows, query: Query) -> Answer:
         base = Jet(*(part[..., :1] for part in jet)) if layout.count > 1 else None
         jet, windows = _less(jet, base), chunk.count < 0
 
-        def extra(responsibility: Array, total: Array) -> tuple[Array, ...]:
-            # Each recorded claim stands for 1 / P(window) losses, of which the others went unreported.
-            unreported = jnp.where(windows, responsibility - jnp.exp(query.log_share[:, None] - total), 0)
-            outside = -jnp.expm1(jet.value)
-            pull = responsibility * jet.first[:, None] * jet.first / outside
-            curvature = jnp.where(windows & (outside > 1e-12) & (responsibility > 0), pull, 0)
-            return jnp.where(windows, 0, responsibility), unreported, curvature
-
+        extra = functools.partial(unreported_losses, jet, windows, query.log_share[:, None])
         return _add_up(jet, query.log_share, chunk, extra, guard=True), base
 
     def summarise_points(chunk: Chunks) -> Sums:

@@ -113,7 +113,7 @@ def component_test(
             pilot.weight[0] > 0
         )
     )
-    smaller, larger = (Refitter(BoundModel(fit._template, neutral), source) for fit in (null, alternative))
+    smaller, larger = (Refitter(BoundModel(fit._template, neutral), source, replicates) for fit in (null, alternative))
     estimate = start_at(smaller.bound, null.distribution)
 
     def best(refitter: Refitter, batch: Replicates, first: int) -> np.ndarray:

@@ -158,7 +158,7 @@ def goodness_of_fit(
     replicates, seed = check_request(fit, replicates, seed)
     bound, law = fit._bound(), fit.distribution
     source = parametric(law, fit.claims, fit._labels)
-    claims, refitter, start = source.claims, Refitter(bound, source), start_at(bound, law)
+    claims, refitter, start = source.claims, Refitter(bound, source, replicates), start_at(bound, law)
     bands = source.totals[distinct_windows(claims)[1]] if isinstance(source, Grouped) else None
 
     def simulate(first: int, count: int) -> tuple[np.ndarray, np.ndarray]:

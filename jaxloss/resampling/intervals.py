@@ -177,7 +177,7 @@ def bootstrap(
         bound, options = for_textbook(bound), textbook_options(tolerance)
     law = fit.distribution
     source = parametric(law, fit.claims, fit._labels) if kind == "parametric" else Resampled(fit.claims, fit._labels)
-    refitter, start = Refitter(bound, source), start_at(bound, law)
+    refitter, start = Refitter(bound, source, replicates), start_at(bound, law)
 
     def refit(first: int, count: int) -> tuple[Distribution, np.ndarray]:
         solved = refitter.solve(source.draw(seed, first, count), start, options)

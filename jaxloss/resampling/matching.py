@@ -7,19 +7,17 @@ import numpy as np
 
 from jaxloss.distributions import Amount, Distribution
 from jaxloss.fitting import BoundModel
-from jaxloss.runtime import Array, Program, in_blocks
+from jaxloss.runtime import Array, in_blocks, jit, xp
 
 _POSITIONS = np.array([0.1, 0.5, 0.9])
 _BLOCK = 1024
 
 
-def _window_quantiles(_: None, laws: Distribution, start: Array | None, end: Array | None) -> Array:
+@jit
+def _window_quantiles(laws: Distribution, start: Array | None, end: Array | None) -> Array:
     ends = (None if side is None else Amount.of(side) for side in (start, end))
-    quantiles = laws._draw(jax.numpy.asarray(_POSITIONS)[:, None], jax.numpy.zeros(()), *ends)
+    quantiles = laws._draw(xp.asarray(_POSITIONS)[:, None], xp.zeros(()), *ends)
     return (Amount.of(quantiles).log if laws._positive else quantiles).T
-
-
-_program = Program(_window_quantiles, lasting=True)
 
 
 def exchangeable(bound: BoundModel) -> list[np.ndarray]:
@@ -41,7 +39,7 @@ def _signatures(bound: BoundModel, parts: list[Distribution]) -> np.ndarray:
         None if end == np.inf else np.float64(end),
     )
     flat = jax.tree.map(lambda *leaves: np.stack(leaves, axis=-1).ravel(), *parts)
-    values = in_blocks(lambda block: _program(None, block, *ends), flat, _BLOCK)
+    values = in_blocks(lambda block: block._evaluate(_window_quantiles, *ends), flat, _BLOCK, not flat._built_in)
     return np.nan_to_num(values, posinf=1e100, neginf=-1e100).reshape(-1, len(parts), len(_POSITIONS))
 
 

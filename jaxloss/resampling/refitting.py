@@ -46,9 +46,9 @@ def in_batches(
 class Refitter:
     """Fits one model to the replicates of one source."""
 
-    def __init__(self, bound: BoundModel, source: Source) -> None:
-        self.bound, self.source = bound, source
-        self.batch_size = min(problems_per_pack(len(source.claims)), runner_for(bound).capacity)
+    def __init__(self, bound: BoundModel, source: Source, replicates: int) -> None:
+        self.bound, self.source, self.runner = bound, source, runner_for(bound, replicates=replicates)
+        self.batch_size = min(problems_per_pack(len(source.claims)), self.runner.capacity)
         self.scale_is_smallest = bound.estimated[0] and not bound.searched[0] and isinstance(bound.parts[0], Pareto)
         windows, index = distinct_windows(source.claims)
         self._by_window = np.argsort(index, kind="stable")
@@ -121,8 +121,8 @@ class Refitter:
             free = np.broadcast_to(bound.free, point[own].shape)
             problems = Problem(point[own], free, held[own], first.repeat(each, 0), np.repeat(rows.log_jacobian, each))
             rows = rows._replace(log_jacobian=np.float64(0))
-            for start in range(0, len(free), runner_for(bound).capacity):
-                some = take(problems, slice(start, start + runner_for(bound).capacity))
-                solutions.append(runner_for(bound).run_batch(rows, settings_for(bound, options), some))
+            for start in range(0, len(free), self.runner.capacity):
+                some = take(problems, slice(start, start + self.runner.capacity))
+                solutions.append(self.runner.run_batch(rows, settings_for(bound, options), some))
             done += len(first)
         return Solved(join(*solutions), held)

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple, Protocol
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,7 +11,7 @@ from jaxloss.distributions import Amount, Distribution
 from jaxloss.errors import InputError
 from jaxloss.likelihood import UNLABELLED, log_between, responsibilities, window_start
 from jaxloss.resampling.recording import Recording
-from jaxloss.runtime import Array, Program, in_blocks
+from jaxloss.runtime import Array, in_blocks, jit
 
 _MOST_SIMULATED_CLAIMS = 20_000_000
 _MOST_CELLS = 20_000
@@ -68,13 +67,9 @@ class Resampled:
         return _with_weights(self.claims, np.array(counts) * (self.claims.n / total))
 
 
-def _losses(
-    _: None, law: Distribution, position: jax.Array, choice: jax.Array, lower: Array | None, upper: Array | None
-) -> Array:
+@jit
+def _losses(law: Distribution, position: Array, choice: Array, lower: Array | None, upper: Array | None) -> Array:
     return law._draw(position, choice, *(None if end is None else Amount.of(end) for end in (lower, upper)))
-
-
-_draw_program = Program(_losses, lasting=True)
 
 
 def draw_losses(
@@ -85,7 +80,9 @@ def draw_losses(
     start = None if end is None and np.all(start == -np.inf) else start
     arrays = [np.maximum(position, 2.0**-54), choice, start, end]
     flat = [None if array is None else np.broadcast_to(array, position.shape).ravel() for array in arrays]
-    return in_blocks(lambda block: _draw_program(None, law, *block), flat, _DRAW_BLOCK).reshape(position.shape)
+    return in_blocks(lambda block: law._evaluate(_losses, *block), flat, _DRAW_BLOCK, not law._built_in).reshape(
+        position.shape
+    )
 
 
 def _relabelled(law: Distribution, loss: np.ndarray, known: np.ndarray, uniform: np.ndarray) -> np.ndarray:

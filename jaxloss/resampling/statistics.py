@@ -14,7 +14,7 @@ from jaxloss.claims import Claims
 from jaxloss.distributions import Amount, Distribution
 from jaxloss.likelihood import window_start
 from jaxloss.resampling.simulation import Replicates
-from jaxloss.runtime import Array, Program, in_blocks
+from jaxloss.runtime import Array, in_blocks, jit
 
 NAMES = ("ks", "cvm", "ad", "chi2")
 _BLOCK = (32, 384)
@@ -29,14 +29,12 @@ class Positions(NamedTuple):
     high: np.ndarray
 
 
-def _log_odds(_: None, laws: Distribution, x: Array, start: Array | None, end: Array | None) -> Array:
+@jit
+def _log_odds(laws: Distribution, x: Array, start: Array | None, end: Array | None) -> Array:
     laws, at = jax.tree.map(lambda leaf: leaf[:, None], laws), Amount.of(x)
     logcdf, logsf = laws._log_tails(at)
     below = logcdf if start is None else laws._log_interval(Amount.of(start), at)
     return below - (logsf if end is None else laws._log_interval(at, Amount.of(end)))
-
-
-_program = Program(_log_odds, lasting=True)
 
 
 def positions(laws: Distribution, batch: Replicates, claims: Claims) -> Positions:
@@ -52,7 +50,12 @@ def positions(laws: Distribution, batch: Replicates, claims: Claims) -> Position
     ends = laid(start) if (start > -np.inf).any() else None, laid(end) if (end < np.inf).any() else None
 
     def transformed(x: np.ndarray) -> np.ndarray:
-        values = in_blocks(lambda block: _program(None, *block), (repeated, laid(x), *ends), _BLOCK[0])
+        values = in_blocks(
+            lambda block: block[0]._evaluate(_log_odds, *block[1:]),
+            (repeated, laid(x), *ends),
+            _BLOCK[0],
+            not laws._built_in,
+        )
         return values.reshape(count, -1)[:, :rows]
 
     low, exact = transformed(batch.lower), batch.lower == batch.upper

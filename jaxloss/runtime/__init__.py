@@ -2,6 +2,7 @@
 
 from jaxloss.runtime.arrays import Array, Real, Same, Tree
 from jaxloss.runtime.connecting import available, connect, use
+from jaxloss.runtime.duals import Dual
 from jaxloss.runtime.hardware import (
     AXIS,
     cluster,
@@ -13,7 +14,19 @@ from jaxloss.runtime.hardware import (
     sizing,
     spread,
 )
-from jaxloss.runtime.precision import evaluate, float64, is_traced, namespace, to_numpy, under_transformation
-from jaxloss.runtime.programs import Program, compiler_options, traces
+from jaxloss.runtime.library import (
+    differentiable,
+    either,
+    is_plain,
+    jit,
+    on_host,
+    rounded,
+    stop_gradient,
+    while_loop,
+    with_rule,
+    xp,
+)
+from jaxloss.runtime.precision import evaluate, evaluate_on_host, float64, is_traced, namespace, to_numpy
+from jaxloss.runtime.programs import Program
 from jaxloss.runtime.threads import cores, in_blocks, in_threads
 from jaxloss.runtime.trees import choose, join, size_of, take

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxloss.runtime.arrays import Tree
+from jaxloss.runtime.library import on_host
 
 
 def float64() -> AbstractContextManager[object]:
@@ -32,14 +33,19 @@ def is_traced(*trees: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
-def under_transformation(*trees: object) -> bool:
-    """Whether the caller is inside jit, grad or vmap, even if these values are constants there."""
-    return is_traced(trees) or is_traced(jax.device_put(np.float32(0)))
-
-
 def evaluate(program: Callable[..., Any], *trees: object) -> Any:
-    """Run in float64 and return NumPy; under a caller's transformation, follow the caller's precision."""
-    if under_transformation(trees):
+    """Run by JAX in float64 and return NumPy; under a caller's transformation, follow the caller's precision."""
+    # Inside jit, even a constant becomes a tracer when it is put on a device.
+    if is_traced(trees) or is_traced(jax.device_put(np.float32(0))):
         return program(*jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), trees))
     with float64():
-        return to_numpy(program(*jax.tree.map(lambda leaf: np.asarray(leaf, dtype=np.float64), trees)))
+        return to_numpy(program(*jax.tree.map(_as_float64, trees)))
+
+
+def evaluate_on_host(program: Callable[..., Any], *trees: object) -> Any:
+    """Run by NumPy, in float64."""
+    return on_host(program, *jax.tree.map(_as_float64, trees))
+
+
+def _as_float64(leaf: object) -> np.ndarray:
+    return np.asarray(leaf, dtype=np.float64)

@@ -1,18 +1,15 @@
-"""Programs that compile once however many threads ask, and that a later run need not even trace."""
+"""Programs that compile once however many threads ask, and that a later run loads from disk."""
 
-import contextlib
 import functools
-import hashlib
-import os
-import pickle
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from pathlib import Path
 from typing import Any
 
 import jax
+from jax.tree_util import PyTreeDef
 
+from jaxloss.runtime import cache
 from jaxloss.runtime.precision import float64
 
 # On a CPU these halve both the compiling and the running of our many small kernels. Not every XLA knows them all.
@@ -23,15 +20,6 @@ _CPU_OPTIONS = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_prefer_vector_width": 512,
 }
-
-
-class _Traces:
-    """Where traced programs are kept, if anywhere. Like JAX's own cache, the folder holds code and must be private."""
-
-    folder: Path | None = None
-
-
-traces = _Traces()
 
 
 def accepted(options: dict[str, Any]) -> dict[str, Any]:
@@ -52,18 +40,7 @@ def compiler_options() -> dict[str, Any]:
     return accepted(_CPU_OPTIONS if jax.default_backend() == "cpu" else {})
 
 
-@functools.cache
-def _source_digest() -> bytes:
-    """Changes with anything that a trace depends on."""
-    digest = hashlib.sha256(f"{jax.__version__} {jax.lib.__version__} {jax.default_backend()}".encode())
-    package = Path(__file__).parents[1]
-    rooms = ("runtime", "distributions", "likelihood", "solvers", "resampling")
-    for file in sorted(file for room in rooms for file in (package / room).rglob("*.py")):
-        digest.update(file.read_bytes())
-    return digest.digest()
-
-
-def _signature(leaf: Any) -> Any:
+def _signature(leaf: Any) -> Hashable:
     """What a trace depends on, several times quicker to find than `jax.typeof`."""
     return (leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)) if hasattr(leaf, "dtype") else type(leaf)
 
@@ -71,59 +48,37 @@ def _signature(leaf: Any) -> Any:
 class Program:
     """A function compiled in float64 for each value of its first argument and each shape of the others.
 
-    JAX's persistent cache saves compiling but not tracing, which is a third of a first call. A `lasting` program, whose
-    first argument has a full and stable repr, also keeps its trace in `traces.folder`.
+    It is kept on disk too, so the first argument's repr must say all that the function reads of it.
     """
 
-    def __init__(self, function: Callable[..., Any], lasting: bool = False) -> None:
-        self.function, self.lasting = function, lasting
-        self._compiled: dict[Hashable, tuple[Any, Any]] = {}
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self._compiled: dict[Hashable, cache.Entry] = {}
         self._locks: defaultdict[Hashable, threading.Lock] = defaultdict(threading.Lock)
 
-    def __call__(self, static: Hashable, *arguments: Any) -> Any:
+    def __call__(self, static: Hashable, *arguments: object) -> Any:
         with float64():
             leaves, structure = jax.tree.flatten(arguments)
             key = (static, structure, tuple(map(_signature, leaves)))
             if key not in self._compiled:
                 with self._locks[key]:
                     if key not in self._compiled:
-                        self._compiled[key] = self._compile(key, leaves)
+                        self._compiled[key] = self._compile(static, structure, leaves)
             compiled, results = self._compiled[key]
             return jax.tree.unflatten(results, compiled(*leaves))
 
-    def _compile(self, key: Any, leaves: list[Any]) -> tuple[Any, Any]:
-        static, structure, _ = key
+    def _compile(self, static: Hashable, structure: PyTreeDef, leaves: list[object]) -> cache.Entry:
+        file = cache.entry_for(self.function, static, structure, [*map(_signature, leaves), compiler_options()])
+        if file and (entry := cache.read(file)):
+            return entry
         found = []
 
-        @jax.jit
-        def flat(*leaves: Any) -> list[Any]:
+        def flat(*leaves: object) -> list[jax.Array]:
             results, shape = jax.tree.flatten(self.function(static, *jax.tree.unflatten(structure, leaves)))
             found.append(shape)
             return results
 
-        if not (self.lasting and traces.folder):
-            return flat.lower(*leaves).compile(compiler_options()), found[0]
-        name = hashlib.sha256(_source_digest() + f"{self.function.__qualname__} {key}".encode()).hexdigest()
-        file = traces.folder / f"trace-{name}"
-        try:
-            exported, results = _read(file)
-        except Exception:  # absent or damaged in any way: trace again
-            exported, results = jax.export.export(flat)(*leaves), found[0]
-            _write(file, exported, results)
-        return jax.jit(exported.call).lower(*leaves).compile(compiler_options()), results
-
-
-def _read(file: Path) -> tuple[Any, Any]:
-    stored = file.read_bytes()
-    if hashlib.sha256(stored[32:]).digest() != stored[:32]:
-        raise ValueError("damaged")
-    serialised, skeleton = pickle.loads(stored[32:])
-    return jax.export.deserialize(serialised), jax.tree.structure(skeleton)
-
-
-def _write(file: Path, exported: Any, results: Any) -> None:
-    body = pickle.dumps((exported.serialize(), jax.tree.unflatten(results, [0] * results.num_leaves)))
-    draft = file.with_name(f"{file.name}.{os.getpid()}.{threading.get_ident()}")
-    with contextlib.suppress(OSError):
-        draft.write_bytes(hashlib.sha256(body).digest() + body)
-        draft.replace(file)
+        entry = jax.jit(flat).lower(*leaves).compile(compiler_options()), found[0]
+        if file:
+            cache.write(file, entry)
+        return entry

@@ -54,13 +54,17 @@ def in_threads(job: Callable[[Item], Result], items: Iterable[Item], workers: in
     _idle_pools[workers].append(pool)
 
 
-def in_blocks(function: Callable[[Item], Result], tree: Item, size: int) -> Result:
-    """Apply a function along the first axis, `size` rows at a time, so that one compiled shape serves any length."""
+def in_blocks(function: Callable[[Item], Result], tree: Item, size: int, padded: bool = True) -> Result:
+    """Apply a function along the first axis, `size` rows at a time. Padded, one compiled shape serves any length."""
     total = len(jax.tree.leaves(tree)[0])
 
     def block(leaf: np.ndarray, start: int) -> np.ndarray:
         rows = leaf[start : start + size]
-        return rows if len(rows) == size else np.concatenate([rows, np.repeat(rows[:1], size - len(rows), axis=0)])
+        return (
+            rows
+            if len(rows) == size or not padded
+            else np.concatenate([rows, np.repeat(rows[:1], size - len(rows), axis=0)])
+        )
 
     results = [function(jax.tree.map(partial(block, start=start), tree)) for start in range(0, total, size)]
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:total], *results)

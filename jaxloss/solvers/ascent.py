@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxloss.likelihood import Answer, Expansion, Layout, Own, Query, RowPass, expand, log_shares, serving
+from jaxloss.likelihood import Answer, Expansion, HostPass, Layout, Own, Query, RowPass, expand, log_shares, serving
 from jaxloss.runtime import Array, Real, choose, namespace
 from jaxloss.solvers.em import has_closed_m_step, m_step
 from jaxloss.solvers.newton import Proposal, next_radius, propose
@@ -133,7 +133,7 @@ class Ascent:
     """The solver for one layout. Every array has a first axis over problems, and may be NumPy or JAX."""
 
     layout: Layout
-    borrow: bool = False  # whether a more general family's program may serve
+    hosted: bool = False  # whether NumPy makes the pass over the rows too
 
     def init(self, problems: Problem) -> State:
         xp, (count, size) = namespace(problems.start), problems.start.shape
@@ -145,11 +145,11 @@ class Ascent:
 
     @functools.cached_property
     def _served(self) -> Own:
-        return serving(self.layout, self.borrow)
+        return serving(self.layout)
 
     @functools.cached_property
     def row_pass(self) -> RowPass:
-        return RowPass(self._served.program)
+        return (HostPass if self.hosted else RowPass)(self._served.program)
 
     def query(self, problems: Problem, state: State) -> Query:
         table = self.layout.table(state.trial)

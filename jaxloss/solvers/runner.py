@@ -103,6 +103,8 @@ class Runner:
     def _answer(self, rows: Any, queries: Any, threads: int) -> Any:
         """The passes of all problems. Threads share the rows if those are many, and otherwise the problems."""
         count, row_pass = size_of(queries), self.solver.row_pass
+        if hasattr(row_pass, "evaluate_on_host"):
+            return row_pass.evaluate_on_host(rows, queries)
 
         def evaluate(piece: tuple[Any, Any]) -> Any:
             own = size_of(piece[1])
@@ -152,4 +154,4 @@ def _evaluate_each(row_pass: Pass, rows: Any, queries: Any, count: jax.Array) ->
     return _Packed(jax.lax.fori_loop(jnp.int32(0), count, fill, blank), structure, tuple(leaf.shape for leaf in leaves))
 
 
-evaluate_each = Program(_evaluate_each, lasting=True)
+evaluate_each = Program(_evaluate_each)

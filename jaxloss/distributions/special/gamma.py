@@ -5,15 +5,18 @@ series, and any other a fixed quadrature rule over the smaller tail of log X, wh
 loop, so the result differentiates in either mode, and a large shape needs no separate form.
 """
 
+import functools
 import math
+from collections.abc import Callable
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.lax import stop_gradient
+from scipy import special
 
 from jaxloss.distributions.special.elementary import (
     LOG_2PI,
+    by_scipy_where_sound,
     capped_exp,
     complete_tails,
     constant,
@@ -21,7 +24,7 @@ from jaxloss.distributions.special.elementary import (
     horner,
     weighted_sum,
 )
-from jaxloss.runtime import Array, Real
+from jaxloss.runtime import Array, Real, differentiable, either, is_plain, jit, stop_gradient, xp
 
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
 # Riemann's zeta function at 2, 3, ..., each to the digits that its term needs.
@@ -34,6 +37,7 @@ _SERIES = np.array([(-1) ** n / math.factorial(n) for n in range(1, 24)])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 # The integrand is followed until it has fallen by this many powers of e.
 _DROP = 37.0
+_LARGEST_SCIPY_SHAPE = 1000
 
 
 def _stirling_series(a: Array, order: int) -> Array:
@@ -44,7 +48,7 @@ def _stirling_series(a: Array, order: int) -> Array:
 
 def _log_derivative(x: Array, order: int) -> Array:
     """The derivative of this order of log(x)."""
-    return jnp.log(x) if order == 0 else (-1) ** (order - 1) * math.factorial(order - 1) / x**order
+    return xp.log(x) if order == 0 else (-1) ** (order - 1) * math.factorial(order - 1) / x**order
 
 
 def _stirling_error(a: Array, order: int) -> Array:
@@ -57,86 +61,112 @@ def _stirling_error(a: Array, order: int) -> Array:
     # The recurrence of the gamma function carries a small argument up to where the series holds.
     steps = _log_derivative(a[..., None] + np.arange(_SHIFT), order).sum(-1)
     carried = leading(a + _SHIFT) - leading(a) - steps
-    return _stirling_series(jnp.where(small, a + _SHIFT, a), order) + jnp.where(small, carried, 0)
+    return _stirling_series(xp.where(small, a + _SHIFT, a), order) + xp.where(small, carried, 0)
 
 
-_stirling = jax.custom_jvp(_stirling_error, nondiff_argnums=(1,))
+def _plain_stirling_error(a: Any, order: int) -> Array:
+    def direct() -> Array:
+        log_a = np.log(a)
+        if order == 0:
+            return special.gammaln(a) - (a - 0.5) * log_a + a - LOG_2PI / 2
+        if order == 1:
+            return special.digamma(a) - log_a + 0.5 / a
+        power = special.zeta(order, a) - a ** (1 - order) / (order - 1) - 0.5 / a**order
+        return (-1) ** order * math.factorial(order - 1) * power
+
+    return either(a < _SHIFT, direct, lambda: _stirling_series(a, order))
 
 
-@_stirling.defjvp
-def _stirling_jvp(order: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
-    return _stirling(primals[0], order), _stirling(primals[0], order + 1) * tangents[0]
+@functools.cache
+def _stirling(order: int) -> Callable[[Real], Array]:
+    """The derivative of this order of `stirling_error`."""
+    decorate = differentiable(lambda a: _stirling(order + 1)(a), lambda a: _plain_stirling_error(a, order))
+    return decorate(lambda a: _stirling_error(a, order))
 
 
 def stirling_error(a: Real) -> Array:
     """lgamma(a) less Stirling's formula."""
-    return _stirling(jnp.asarray(a, dtype=jnp.result_type(a, float)), 0)
+    return _stirling(0)(xp.asarray(a, dtype=float if xp.hosted else xp.result_type(a, float)))
 
 
 def log_gamma_ratio(a: Real, step: Real) -> Array:
     """lgamma(a + step) - lgamma(a), without cancellation at large a."""
     total = a + step
     near = step > -a / 2
-    growth = jnp.where(near, jnp.log1p(jnp.where(near, step / a, 0)), jnp.log(total / a))
-    return (total - 0.5) * growth + step * (jnp.log(a) - 1) + stirling_error(total) - stirling_error(a)
+    growth = xp.where(near, xp.log1p(xp.where(near, step / a, 0)), xp.log(total / a))
+    return (total - 0.5) * growth + step * (xp.log(a) - 1) + stirling_error(total) - stirling_error(a)
 
 
 def log_gamma(a: Real) -> Array:
     """lgamma(a), with derivatives that compile to far less code than JAX's polygamma."""
-    return (a - 0.5) * jnp.log(a) - a + LOG_2PI / 2 + stirling_error(a)
+    return (a - 0.5) * xp.log(a) - a + LOG_2PI / 2 + stirling_error(a)
 
 
 def digamma(a: Array) -> Array:
     """The derivative of `log_gamma`."""
-    return jnp.log(a) - 0.5 / a + _stirling(a, 1)
+    return xp.log(a) - 0.5 / a + _stirling(1)(a)
 
 
 def _log_gamma_1p(a: Array) -> Array:
     """lgamma(1 + a), accurate relative to a as a goes to zero."""
     near = a < 0.05
     taylor = [0.0, -float(np.euler_gamma)] + [(-1) ** k * value / k for k, value in enumerate(_ZETA, start=2)]
-    return jnp.where(near, horner(jnp.where(near, a, 0), taylor), log_gamma(a) + jnp.log(a))
+    return either(near, lambda: horner(xp.where(near, a, 0), taylor), lambda: log_gamma(a) + xp.log(a))
 
 
 def log_gamma_density(a: Real, log_z: Array) -> Array:
     """The log-density of log Z at log_z, for Z gamma with shape a: a log z - z - lgamma(a)."""
-    log_a = jnp.log(a)
+    log_a = xp.log(a)
     return -a * expm1mx(log_z - log_a) + (log_a - LOG_2PI) / 2 - stirling_error(a)
 
 
 def _log_lower_series(a: Array, log_z: Array) -> Array:
     """Every term is of order a, so the complement stays accurate for a tiny shape."""
     orders = constant(_ORDERS)
-    terms = jnp.exp(log_z[..., None] * orders) / (a[..., None] + orders)
-    return a * log_z - _log_gamma_1p(a) + jnp.log1p(a * weighted_sum(terms, _SERIES))
+    terms = xp.exp(log_z[..., None] * orders) / (a[..., None] + orders)
+    return a * log_z - _log_gamma_1p(a) + xp.log1p(a * weighted_sum(terms, _SERIES))
 
 
 def _span(a: Array, z: Array) -> Array:
     """How far, in logs and away from the mode, the integrand takes to fall by `_DROP`. Negative means downward."""
-    gap = jnp.abs(z - a)
-    up = 2 * _DROP / (gap + jnp.hypot(gap, jnp.sqrt(2 * _DROP) * jnp.sqrt(z)))
-    up = jnp.minimum(up, jnp.log1p(up + _DROP / z))
+    gap = xp.abs(z - a)
+    up = 2 * _DROP / (gap + xp.hypot(gap, xp.sqrt(2 * _DROP) * xp.sqrt(z)))
+    up = xp.minimum(up, xp.log1p(up + _DROP / z))
     slope = 2 * gap - _DROP
-    down = 4 * _DROP / (slope + jnp.hypot(slope, jnp.sqrt(8 * _DROP * a)))
-    return jnp.where(z < a, -down, up)
+    down = 4 * _DROP / (slope + xp.hypot(slope, xp.sqrt(8 * _DROP * a)))
+    return xp.where(z < a, -down, up)
 
 
-def _log_tail_quadrature(a: Array, log_z: Array) -> tuple[Array, Array]:
+def _log_tail_quadrature(a: Array, log_z: Array) -> Array:
     z = capped_exp(log_z)
     span = _span(stop_gradient(a), stop_gradient(z))
     t = span[..., None] * ((_NODES + 1) / 2)
-    integrand = jnp.exp((a - z)[..., None] * t - z[..., None] * expm1mx(t))
-    return log_gamma_density(a, log_z) + jnp.log(jnp.abs(span) * weighted_sum(integrand, _WEIGHTS / 2)), span < 0
+    integrand = xp.exp((a - z)[..., None] * t - z[..., None] * expm1mx(t))
+    return log_gamma_density(a, log_z) + xp.log(xp.abs(span) * weighted_sum(integrand, _WEIGHTS / 2))
 
 
-@jax.jit
+@jit
 def log_gamma_tails(a: Array, log_z: Array) -> tuple[Array, Array]:
     """The logs of the regularised incomplete gamma functions P(a, z) and Q(a, z)."""
+    if is_plain(a, log_z):
+        return by_scipy_where_sound(_scipy_tails, _own_tails, a, log_z)
+    return _own_tails(a, log_z)
+
+
+def _own_tails(a: Array, log_z: Array) -> tuple[Array, Array]:
     switch = math.log(_SERIES_BELOW)
     small = log_z < switch
-    series = _log_lower_series(a, jnp.where(small, log_z, switch))
-    integral, is_lower = _log_tail_quadrature(a, jnp.where(small, switch, log_z))
-    return complete_tails(jnp.where(small, series, integral), small | is_lower)
+    log_tail = either(
+        small,
+        lambda: _log_lower_series(a, xp.where(small, log_z, switch)),
+        lambda: _log_tail_quadrature(a, xp.where(small, switch, log_z)),
+    )
+    return complete_tails(log_tail, small | (capped_exp(stop_gradient(log_z)) < a))
+
+
+def _scipy_tails(a: Array, log_z: Array) -> tuple[Array, Array, Array]:
+    z = np.exp(log_z)
+    return special.gammainc(a, z), special.gammaincc(a, z), (a < _LARGEST_SCIPY_SHAPE) & (log_z > -700)
 
 
 @jax.custom_jvp
@@ -153,5 +183,5 @@ def _erlang_slopes(
     logcdf, logsf = log_erlang_tails(order, log_z)
     density = log_gamma_density(order, log_z)
     # Far out, the difference of two huge logs is noise, and the hazard is z to rounding.
-    hazard = jnp.exp(jnp.where(log_z > jnp.log(order) + 18, log_z, density - logsf).clip(max=300))
-    return (logcdf, logsf), (jnp.exp(density - logcdf) * tangents[1], -hazard * tangents[1])
+    hazard = xp.exp(xp.where(log_z > xp.log(order) + 18, log_z, density - logsf).clip(max=300))
+    return (logcdf, logsf), (xp.exp(density - logcdf) * tangents[1], -hazard * tangents[1])
