@@ -17,7 +17,7 @@ settings.register_profile("jaxloss", derandomize=True, deadline=None, suppress_h
 settings.load_profile("jaxloss")
 
 # Compiling is most of the suite's time. Command-line subprocesses find the same cache through the variable.
-os.environ["JAXLOSS_CACHE_DIR"] = str(CHECKOUT / ".jax_cache")
+os.environ.setdefault("JAXLOSS_CACHE_DIR", str(CHECKOUT / ".jax_cache"))
 
 
 @pytest.fixture(scope="session")
