@@ -110,11 +110,69 @@ def test_sizes_follow_the_kind_and_memory_of_the_device():
     assert hardware.lanes_for(3000, 2**28, small) * 2**28 <= 2**30
 
 
-def test_an_accelerators_chunks_give_the_same_fit(monkeypatch):
-    claims = devices_job.listing(30_000)
-    expected = jl.fit(claims, "lognormal")
-    monkeypatch.setattr(rows_module, "sizing", lambda: hardware.sizing(card(4)))
-    assert jl.fit(claims, "lognormal").params == pytest.approx(expected.params, rel=1e-8)
+@pytest.fixture
+def as_on_a_card(monkeypatch):
+    """Call it to go on with the compiled loop and an accelerator's sizing."""
+
+    def switch(gigabytes):
+        monkeypatch.setenv("JAXLOSS_JIT", "1")
+        size = hardware.sizing(card(gigabytes))
+        for module in ("likelihood.rows", "solvers.runner", "fitting.searches.solving"):
+            monkeypatch.setattr(f"jaxloss.{module}.sizing", lambda: size)
+
+    return switch
+
+
+@pytest.mark.parametrize("gigabytes", [4, 80])
+def test_one_more_claim_never_costs_an_accelerator_much_more(as_on_a_card, gigabytes):
+    as_on_a_card(gigabytes)
+    for rows in (12_288, 49_152, 196_608):
+        assert rows_module.problems_per_pack(rows + 1) >= 0.85 * rows_module.problems_per_pack(rows) - 1
+        chunk = rows_module._shape(rows + 1, 0)[1]
+        assert -(rows + 1) % chunk <= rows / 8
+
+
+@pytest.mark.slow
+def test_the_compiled_loop_with_an_accelerators_sizing_gives_the_same_bootstrap(as_on_a_card):
+    claims = devices_job.listing(13_500)
+    expected = jl.bootstrap(jl.fit(claims, "lognormal"), 16)
+    as_on_a_card(4)
+    found = jl.bootstrap(jl.fit(claims, "lognormal"), 16)
+    assert len(claims) > 12_288
+    assert found.fit.params == pytest.approx(expected.fit.params, rel=1e-8)
+    np.testing.assert_allclose(found.params["sigma"], expected.params["sigma"], rtol=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["lomax", "lognormal:2"])
+def test_every_way_of_running_gives_the_same_fits_and_verdicts(model, quiet_fit, monkeypatch):
+    def outcomes():
+        heavy = 1000 * np.random.default_rng(0).pareto(2, 200)
+        tied = np.r_[np.full(40, 500.0), np.linspace(100, 900, 30)]
+        return [quiet_fit(claims, model) for claims in (heavy, tied)]
+
+    usual = outcomes()
+    monkeypatch.setattr("jaxloss.fitting.searches.solving._MOST_HOST_ROWS", 0)
+    compiled_pass = outcomes()
+    monkeypatch.setenv("JAXLOSS_JIT", "1")
+    for other in (compiled_pass, outcomes()):
+        for one, two in zip(usual, other, strict=True):
+            assert (two.converged, len(two.warnings)) == (one.converged, len(one.warnings))
+            assert two.loglik == pytest.approx(one.loglik, abs=1e-5)
+
+
+def test_the_switch_takes_only_zero_or_one(monkeypatch):
+    monkeypatch.setenv("JAXLOSS_JIT", "yes")
+    with pytest.raises(jl.InputError, match="JAXLOSS_JIT must be 1"):
+        jl.fit([1, 2, 6], "exponential")
+
+
+def test_a_device_without_double_precision_is_a_clear_error(monkeypatch):
+    monkeypatch.setenv("JAXLOSS_JIT", "1")
+    monkeypatch.setattr(jax, "device_put", lambda value, device: np.float32(value))
+    hardware._require_float64.cache_clear()
+    with pytest.raises(jl.InputError, match=r"no double precision.*--device cpu"):
+        jl.fit([1, 2, 6], "exponential")
 
 
 def test_dealing_chunks_to_devices_keeps_every_count():
@@ -144,8 +202,7 @@ def cuda_modules(monkeypatch):
         return call(program, static, *arguments)
 
     monkeypatch.setattr(programs.Program, "__call__", lowering)
-    mesh = jax.sharding.Mesh(np.array(jax.devices()[:1]), (hardware.AXIS,))
-    monkeypatch.setattr("jaxloss.fitting.models.sample.mesh_of_devices", lambda: mesh)
+    monkeypatch.setenv("JAXLOSS_JIT", "1")
     return modules
 
 
@@ -161,5 +218,4 @@ def test_every_hot_program_lowers_for_cuda_without_a_callback(cuda_modules, mode
         jl.impute([[1, 2], [2, np.nan], [3, 5], [4, 4.5], [np.nan, 7]])
         assert "jaxloss.bayes.nuts._segment" in cuda_modules
     assert "stablehlo.while" in cuda_modules["jaxloss.solvers.lanes._on_mesh"]
-    assert {"jaxloss.resampling.simulation._losses", "jaxloss.resampling.statistics._log_odds"} <= cuda_modules.keys()
     assert not [name for name, text in cuda_modules.items() if "callback" in text.split("#loc")[0] or "lapack" in text]

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import equinox as eqx
 import jax
@@ -77,6 +77,29 @@ class Distribution(Pricing):
             raise InputError(f"The order of a moment must be one finite number, not {k!r:.60}.")
         return self._run(_moment_program(float(order)))
 
+    def scaled(self, factor: ArrayLike) -> Self:
+        """The distribution of factor * X, as after inflation or in another currency. Thresholds move with it.
+
+        >>> import jaxloss as jl
+        >>> jl.Lomax(shape=3, scale=1000).scaled(1.1)
+        Lomax(shape=3, scale=1100)
+        """
+        self._require_set()
+        factor = as_array(factor)
+        common_shape(self._batch_shape, factor.shape)
+        if not is_traced(factor) and (bad := factor[~((factor > 0) & (factor < np.inf))]).size:
+            raise InputError(f"The factor must be a positive number, not {bad[0]:g}. Write 5% inflation as 1.05.")
+        law = self._scaled(factor)
+        return law if is_traced(law) else law._checked()
+
+    def _scaled(self, factor: Real) -> Self:
+        """`scaled`, unchecked. Amounts that a subclass holds itself are its own to scale."""
+        return jax.tree.map(
+            lambda part: part._scaled(factor) if isinstance(part, Distribution) else part,
+            self,
+            is_leaf=lambda part: isinstance(part, Distribution) and part is not self,
+        )
+
     def sample(
         self, n: int, seed: int | jax.Array = 0, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf
     ) -> np.ndarray:
@@ -126,7 +149,7 @@ class Distribution(Pricing):
         """The inverse of `_parts`. The factors need not be normalised."""
         raise NotImplementedError
 
-    def _checked(self) -> "Distribution":
+    def _checked(self) -> Self:
         """The same law through its constructor, which checks its values."""
 
         def check(value: object) -> object:
@@ -145,6 +168,9 @@ class Excess(Distribution):
 
     def __repr__(self) -> str:
         return f"{self.law!r}.excess({show(self.retention)})"
+
+    def _scaled(self, factor: Real) -> Self:
+        return replace(self, law=self.law._scaled(factor), retention=self.retention * factor)
 
     def _ground_up(self, at: Amount) -> Amount:
         loss = Amount.of(self.retention + at.x)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import equinox as eqx
 import numpy as np
@@ -88,6 +88,9 @@ class ErlangMixture(Blend):
 
     def _stacked(self) -> Erlang:
         return Erlang._of(shape=self.shape, scale=xp.asarray(self.scale)[..., None])
+
+    def _scaled(self, factor: Real) -> Self:
+        return replace(self, scale=self.scale * factor)
 
     def _weights(self) -> Array:
         return self.weight

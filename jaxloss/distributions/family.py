@@ -12,7 +12,7 @@ from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.arguments import as_parameter, common_shape, show
 from jaxloss.distributions.base import Distribution, replace
 from jaxloss.errors import InputError
-from jaxloss.runtime import Array, Real, is_traced, xp
+from jaxloss.runtime import Array, Real, is_traced, namespace, xp
 
 FAMILIES: dict[str, type["Family"]] = {}
 # The manual of 0.1.0 wrote a family with these.
@@ -128,6 +128,14 @@ class Family(Distribution):
     def typical(self) -> Real:
         scales = [getattr(self, name) for name, kind in self.kinds.items() if kind is Kind.SCALE]
         return scales[0] if scales else super().typical()
+
+    def _scaled(self, factor: Real) -> Self:
+        def moved(kind: Kind, value: Real) -> Real:
+            if kind is Kind.LOG_LOCATION:
+                return value + namespace(factor).log(factor)
+            return value * factor if kind in (Kind.SCALE, Kind.LOCATION, Kind.THRESHOLD) else value
+
+        return replace(self, **{name: moved(self.kinds[name], value) for name, value in self._given().items()})
 
     def _given(self) -> dict[str, Any]:
         return {name: value for name in self.kinds if (value := getattr(self, name)) is not None}

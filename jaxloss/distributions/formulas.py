@@ -11,7 +11,12 @@ from numpy.typing import ArrayLike
 
 from jaxloss.distributions.amount import Amount
 from jaxloss.distributions.arguments import as_array, common_shape
-from jaxloss.distributions.layers import layer_by_quadrature, moment_by_quadrature, shortfall_by_quadrature
+from jaxloss.distributions.layers import (
+    layer_by_quadrature,
+    limited_moment_by_quadrature,
+    moment_by_quadrature,
+    shortfall_by_quadrature,
+)
 from jaxloss.distributions.quadrature import log_reach
 from jaxloss.distributions.quantiles import search_quantile
 from jaxloss.distributions.special.elementary import log1mexp, logaddexp
@@ -60,6 +65,10 @@ class Formulas(eqx.Module):
     def _layer(self, start: Array, width: Array, above: Array) -> tuple[Array, Array]:
         """logsf(above), and E[min((X - start)+, width) | X > above], for above <= start."""
         return layer_by_quadrature(self, start, width, above)
+
+    def _limited_moment(self, k: float, u: Array) -> Array:
+        """E[min(X, u) ** k], for a positive k and a finite u of zero or more."""
+        return limited_moment_by_quadrature(self, k, u)
 
     def _shortfall(self, level: Array) -> Array:
         """E[(level - X)+], for a level of zero or less."""

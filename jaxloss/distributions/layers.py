@@ -110,8 +110,6 @@ def shortfall_by_quadrature(law: Tailed, level: Array) -> Array:
 
 def moment_by_quadrature(law: Tailed, k: float) -> Array:
     """E[X ** k] as an area under a tail, continued as a power law beyond both ends of the quadrature."""
-    if not law._positive and (k < 0 or k != int(k)):
-        raise InputError(f"This distribution takes negative values, so it has only whole moments, not k = {k:g}.")
     zero = xp.zeros(law._batch_shape)
     if k == 0:
         return zero + 1
@@ -128,7 +126,23 @@ def moment_by_quadrature(law: Tailed, k: float) -> Array:
         rate = _slope(near, far) + k
         remainders = [_log_remainder(k * bottom + far, rate), k * top - math.log(-k)]
     total = logsumexp(xp.stack([log_area(law, zero, top, k), *remainders]), axis=0)
-    moment = xp.where(rate > 0, abs(k) * xp.exp(xp.where(rate > 0, total, 0)), xp.inf)
+    return xp.where(rate > 0, abs(k) * xp.exp(xp.where(rate > 0, total, 0)), xp.inf) + _negative_part(law, k)
+
+
+def limited_moment_by_quadrature(law: Tailed, k: float, u: Array) -> Array:
+    """E[min(X, u) ** k] as the area under k x ** (k - 1) S(x)."""
+    end = xp.minimum(u, law._support()[1])
+    empty = end <= 0
+    # Below the quadrature's first node, which matters only to a tiny k, S is S(0).
+    sliver = xp.exp(law._log_tails(Amount.of(xp.zeros(())))[1] - k * log_reach())
+    area = k * xp.exp(log_area(law, 0.0, xp.log(xp.where(empty, 1, end)), k)) + sliver
+    return xp.where(empty, 0, area) + _negative_part(law, k)
+
+
+def _negative_part(law: Tailed, k: float) -> Real:
+    """E[X ** k; X < 0]."""
     if law._positive:
-        return moment
-    return moment + (-1) ** int(k) * k * xp.exp(log_area(law, zero, 0.4 * log_reach(), k, direction=-1))
+        return 0.0
+    if k < 0 or k != int(k):
+        raise InputError(f"This distribution takes negative values, so it has only whole moments, not k = {k:g}.")
+    return (-1) ** int(k) * k * xp.exp(log_area(law, 0.0, 0.4 * log_reach(), k, direction=-1))

@@ -95,6 +95,9 @@ class Blend(Distribution):
         cost = (share * xp.where(present & ~endless, costs, 0)).sum(-1) / xp.where(total > 0, total, 1)
         return logsumexp(log_share), xp.where((present & endless).any(-1), xp.inf, cost)
 
+    def _limited_moment(self, k: float, u: Array) -> Array:
+        return (self._weights() * self._each(lambda part, u: part._limited_moment(k, u), u)).sum(-1)
+
     def _shortfall(self, level: Array) -> Array:
         return (self._weights() * self._each(lambda part, level: part._shortfall(level), level)).sum(-1)
 

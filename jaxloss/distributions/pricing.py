@@ -1,6 +1,8 @@
 """The prices and risk measures of a distribution. All of them are served by one formula for a layer."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,13 +38,17 @@ class Pricing(Formulas):
         above = check_amount("above", above)
         return self._cost(attachment, limit, namespace(above).where(above == 0, -math.inf, above))
 
-    def lev(self, u: ArrayLike) -> np.ndarray:
-        """E[min(X, u)], the limited expected value.
+    def lev(self, u: ArrayLike, order: float = 1) -> np.ndarray:
+        """E[min(X, u) ** order]: the limited expected value, or a limited moment.
 
         >>> import jaxloss as jl
         >>> print(round(jl.Lomax(shape=2, scale=1000).lev(1000)))
         500
         """
+        if not isinstance(order, int | float | np.integer | np.floating) or not 0 < order < math.inf:
+            raise InputError(f"The order of a limited moment must be one positive number, not {order!r:.60}.")
+        if order != 1:
+            return self._run(_limited_moment_program(float(order)), check_amount("u", u, least=0), costly=True)
         u = check_amount("u", u)
         library = namespace(u)
         loss = library.where(u < 0, u, 0)
@@ -142,6 +148,15 @@ def _layer(law: Formulas, attachment: Array, limit: Array, above: Array) -> Arra
     certain, start, width = certain_part(xp.where(never, 0, attachment), xp.where(never, 0, limit), above)
     log_above, rest = law._layer(start, width, above)
     return xp.where(valid & (log_above > -xp.inf), certain + rest, xp.nan)
+
+
+@functools.lru_cache(maxsize=64)
+def _limited_moment_program(k: float) -> Callable[[Formulas, Array], Array]:
+    def program(law: Formulas, u: Array) -> Array:
+        unlimited = u == xp.inf
+        return xp.where(unlimited, law.moment_formula(k), law._limited_moment(k, xp.where(unlimited, 1, u)))
+
+    return jit(program)
 
 
 @jit

@@ -53,7 +53,10 @@ def _shape(rows: int, reserved: int) -> tuple[int, int]:
     size = sizing()
     if reserved and rows <= _MOST_SHORT_CHUNKS * (_VERY_SHORT - reserved):
         return 4 * size.small_chunks, _VERY_SHORT
-    chunk = _SHORT if rows <= _MOST_SHORT_CHUNKS * _SHORT else size.chunk
+    chunk = _SHORT
+    # Chunks grow by steps, so that padding never comes to more than an eighth of the rows.
+    while rows > _MOST_SHORT_CHUNKS * chunk and chunk < size.chunk:
+        chunk = min(4 * chunk, size.chunk)
     capacity = max(size.small_chunks * _SHORT // chunk, 1)
     while capacity * (chunk - reserved) < rows:
         capacity *= 2

@@ -1,5 +1,7 @@
 """Which devices the solvers use, and how work is sized for them."""
 
+import functools
+import os
 import threading
 from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
@@ -8,7 +10,9 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxloss.errors import InputError
 from jaxloss.runtime.arrays import Array, Tree
+from jaxloss.runtime.precision import float64
 
 AXIS = "devices"
 # Assumed where a device does not report its memory.
@@ -30,9 +34,29 @@ def devices() -> list[jax.Device]:
 
 
 def mesh_of_devices() -> Mesh | None:
-    """All devices along one axis, or None for a lone CPU, which threads serve better."""
-    found = devices()
-    return None if len(found) == 1 and found[0].platform == "cpu" else Mesh(np.array(found), (AXIS,))
+    """All devices along one axis. None for a lone CPU, which threads serve better, unless `JAXLOSS_JIT` is 1."""
+    found, switch = devices(), os.environ.get("JAXLOSS_JIT") or "0"
+    if switch not in ("0", "1"):
+        raise InputError(f"JAXLOSS_JIT must be 1, for the fully jitted loop, or 0, not {switch!r:.40}.")
+    if len(found) == 1 and found[0].platform == "cpu" and switch == "0":
+        return None
+    _require_float64(jax.local_devices()[0])
+    return Mesh(np.array(found), (AXIS,))
+
+
+@functools.cache
+def _require_float64(device: jax.Device) -> None:
+    value = np.float64(1 + 2.0**-50)
+    try:
+        with float64():
+            kept = np.asarray(jax.device_put(value, device) * 2) == 2 * value
+    except (RuntimeError, TypeError, ValueError):
+        kept = False
+    if not kept:
+        raise InputError(
+            f"The device {device.device_kind!r} has no double precision, without which tails come out wrong. "
+            'Use the CPU: call jl.devices.use("cpu") first, or pass --device cpu.'
+        )
 
 
 def exclusive(over: Mesh) -> AbstractContextManager[object]:
@@ -76,7 +100,7 @@ def lanes_for(problems: int, bytes_each: int, size: Sizing) -> int:
     """Enough lanes for these problems, from a few counts so that programs are shared, within the device's memory."""
     lanes = 1
     while lanes < problems:
-        lanes *= 8
+        lanes *= 8 if lanes < 64 else 2
     return max(1, min(lanes, size.lanes, 2 ** int(np.log2(max(size.memory // bytes_each, 1)))))
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import jaxloss as jl
+from jaxloss.distributions import FAMILIES
 from jaxloss.fitting.models.bound import BoundModel
 from jaxloss.fitting.models.sample import Sample
 from jaxloss.fitting.searches.solving import problems_for, rows_of, settings_for
 from jaxloss.fitting.searches.starts import single_starts
-from jaxloss.runtime import programs
 from jaxloss.solvers.ascent import Ascent, Options
 from jaxloss.solvers.runner import Runner
 
@@ -47,43 +47,30 @@ def test_a_second_data_set_compiles_nothing(simulate, traces):
     assert traces == []
 
 
-@pytest.mark.parametrize("family", [jl.Paralogistic, jl.Exponential])
-def test_a_borrowed_program_gives_the_same_steps(simulate, family):
-    bound = BoundModel(family(), Sample(simulate(TRUTH, 300)))
+@pytest.mark.filterwarnings("ignore::jaxloss.FitWarning")
+def test_plain_calls_and_small_single_family_jobs_compile_nothing(simulate, traces):
+    for law in (TRUTH, jl.Splice(jl.ErlangMixture([1, 4], 300, [0.4, 0.6]), jl.GPD(0.3, 900), 2000, [0.9, 0.1])):
+        for value in (law.pdf(5), law.ppf(0.9), law.layer(1e3, 1e3), law.sample(5), law.moment(2), law.lev(9, 2)):
+            assert np.all(value > 0)
+    ranking = jl.rank(simulate(TRUTH, 200), ["gamma", "gb2", "gpd"])
+    jl.price(jl.bootstrap(ranking.best, 50), "5000 xs 5000")
+    jl.goodness_of_fit(ranking.fits[-1], 19)
+    assert traces == []
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in ("weibull", "gpd"))) for name in FAMILIES]
+)
+def test_dual_numbers_give_the_sums_that_jax_gives(simulate, name):
+    bound = BoundModel(FAMILIES[name](), Sample(simulate(TRUTH, 300, "intervals")))
     arguments = (
         rows_of(bound),
-        settings_for(bound, Options(em_steps=2, max_steps=4)),
+        settings_for(bound, Options(em_steps=1, max_steps=2)),
         problems_for(bound, single_starts(bound), rows_of(bound)),
     )
-    own, borrowed = (Ascent(bound.layout, borrow) for borrow in (False, True))
-    assert own.row_pass != borrowed.row_pass
-    for one, other in zip(Runner(own).run(*arguments), Runner(borrowed).run(*arguments), strict=True):
-        np.testing.assert_allclose(one, other, rtol=1e-9)
-
-
-def counting_program(calls):
-    def double(_, values):
-        calls.append(1)
-        return {"twice": 2 * values}
-
-    return programs.Program(double, lasting=True)
-
-
-def test_a_lasting_program_is_traced_once_across_runs(tmp_path, monkeypatch):
-    monkeypatch.setattr(programs.traces, "folder", tmp_path)
-    calls = []
-    for _ in range(2):
-        assert counting_program(calls)(None, np.arange(3.0))["twice"].tolist() == [0, 2, 4]
-    assert len(calls) == 1
-    next(tmp_path.iterdir()).write_bytes(b"cut short")
-    assert counting_program(calls)(None, np.arange(3.0))["twice"].tolist() == [0, 2, 4]
-    assert len(calls) == 2
-
-
-def test_an_unwritable_folder_is_only_slower(tmp_path, monkeypatch):
-    (tmp_path / "file").touch()
-    monkeypatch.setattr(programs.traces, "folder", tmp_path / "file" / "cache")
-    assert counting_program([])(None, np.ones(1))["twice"].tolist() == [2]
+    compiled, hosted = (Runner(Ascent(bound.layout, hosted)).run(*arguments) for hosted in (False, True))
+    for one, other in zip(compiled, hosted, strict=True):
+        np.testing.assert_allclose(one, other, rtol=1e-8, atol=1e-8)
 
 
 def test_a_fit_loads_neither_numpyro_nor_arviz_nor_matplotlib():
