@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +9,7 @@ import typer
 
 import jaxloss as jl
 from jaxloss.cli.options import ClaimsFile
+from jaxloss.cli.shells import command_text
 
 if TYPE_CHECKING:
     from jaxloss.report import Result
@@ -46,4 +46,4 @@ def _command(context: typer.Context) -> str:
         flag = parameter.opts[:1] if parameter.param_type_name == "option" else []
         for each in value if isinstance(value, list | tuple) else [value]:
             words += flag if each is True else [*flag, str(each)]
-    return shlex.join(words)
+    return command_text(words)

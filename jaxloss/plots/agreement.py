@@ -105,9 +105,10 @@ def _quantiles(view: View, law: Distribution, beyond: np.ndarray) -> np.ndarray:
     """Bisect the conditional survival function: `isf` fails where a fit leaves almost nothing above the deductible."""
     unit = 1e-9 * (np.abs(view.amounts).max() or 1)
     low, high = np.full(len(beyond), -80.0), np.full(len(beyond), 80.0)
+    wanted = np.log(beyond) + view.log_window(law)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        short = view.sf(law, unit * np.sinh(middle)) > beyond
+        short = log_between(law, np.maximum(unit * np.sinh(middle), view.start), view.curve.ceiling) > wanted
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return unit * np.sinh(high)
 

@@ -1,9 +1,9 @@
 """How the estimates were reached, and how sure they are."""
 
 from statistics import NormalDist
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
@@ -13,6 +13,9 @@ from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking, flatten
 from jaxloss.plots.style import AS_TYPED, GREY, INK, PALE, axes, colour, finish, line, percent, plain, set_axis
 from jaxloss.plots.view import finite, one_fit
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _METHODS = {"wald": "maximum likelihood (Wald)", "bootstrap": "bootstrap", "posterior": "posterior"}
 _REACH = 2.6  # in half-widths of the posterior interval
@@ -87,17 +90,20 @@ def likelihood(
     return finish(ax, f"Likelihood of {fit.model}", notes, "lower center")
 
 
-def versus_mle(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+def versus_mle(table: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     """The intervals in the table of `Posterior.versus_mle`, one above another, with their ends written beside them.
 
     Each row is scaled to its own posterior interval, so that parameters and prices share one axis. An arrow marks an
     interval that runs off it.
 
+    >>> import pandas as pd
     >>> ends = {"wald_low": 1, "wald_high": 5, "posterior_low": 2, "posterior_high": 6}
     >>> table = pd.DataFrame({"mle": 3, "posterior_median": 4, **ends}, index=["scale"])
     >>> versus_mle(table).lines[0].get_xdata().tolist()
     [-1.5, 0.5]
     """
+    import pandas as pd
+
     needed = {"mle", "wald_low", "wald_high", "posterior_median", "posterior_low", "posterior_high"}
     if not isinstance(table, pd.DataFrame) or not needed <= set(table.columns) or table.empty:
         raise InputError("Pass the table that the versus_mle method of a posterior returns.")

@@ -10,6 +10,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.figure import Figure
 
 from jaxloss.basics import format_number, printable
@@ -115,10 +116,22 @@ def finish(ax: Axes, title: str, notes: Sequence[str] = (), legend: Any = "best"
 
 def as_svg(draw: Callable[..., Axes], size: tuple[float, float]) -> bytes:
     """Run `draw(ax=...)` on a figure that pyplot never sees. The same plot always gives the same bytes."""
-    with matplotlib.style.context(["default", {"svg.fonttype": "none", "svg.hashsalt": "jaxloss"}]):
-        figure, output = Figure(figsize=size, layout="constrained"), io.BytesIO()
-        draw(ax=figure.add_subplot())
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # the reader's own fonts draw the text
-            figure.savefig(output, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "jaxloss", "axes.titley": 1.0}
+    with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the reader's own fonts draw the text
+        figure, output = Figure(figsize=size, dpi=72), io.BytesIO()
+        _fill_figure(draw(ax=figure.add_axes((0.15, 0.15, 0.8, 0.7))), 72 * np.array(size))
+        FigureCanvasSVG(figure).print_svg(output, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     return output.getvalue()
+
+
+def _fill_figure(ax: Axes, points: np.ndarray) -> None:
+    """Leave just the margins that the labels need.
+
+    Our ticks do not depend on the size of the axes, so one measurement does. A layout engine takes twice as long.
+    """
+    labelled = ax.get_tightbbox(RendererSVG(*points, io.StringIO()), for_layout_only=True)
+    assert labelled is not None
+    before = np.maximum(ax.bbox.min - labelled.min + 4, 0) / points
+    after = np.maximum(labelled.max - ax.bbox.max + 4, (14, 0)) / points
+    ax.set_position((*before, *np.maximum(1 - before - after, 0.2)))

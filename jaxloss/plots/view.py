@@ -24,10 +24,8 @@ Subject: TypeAlias = Fit | Ranking | Sequence[Fit] | Claims | ArrayLike
 
 
 def log_between(law: Distribution, lower: ArrayLike, upper: ArrayLike) -> np.ndarray:
-    """log P(lower < X <= upper), in pieces of one length so that a single compiled program serves every plot."""
-    lower, upper = np.broadcast_arrays(np.atleast_1d(lower), upper)
-    pieces = (np.resize(end, (-(-len(end) // GRID), GRID)) for end in (lower, upper))
-    return np.concatenate([law._run(traced_log_between, *ends) for ends in zip(*pieces, strict=True)])[: len(lower)]
+    """log P(lower < X <= upper)."""
+    return np.asarray(law._run(traced_log_between, *np.broadcast_arrays(np.atleast_1d(lower), upper)))
 
 
 def as_fits(subject: Subject, most: int = _MODELS_SHOWN) -> dict[str, Fit]:

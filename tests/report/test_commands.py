@@ -81,7 +81,7 @@ def test_two_outputs_cannot_share_a_name(bills, tmp_path):
 def check_screening(page):
     assert {"In brief", "Groups", "The claims", "How well it fits"} <= set(page.texts["h2"])
     assert any(row[:2] == [HOSTILE, "76"] and row[-1] == "worth reviewing" for row in page.rows)
-    assert "--loss '<script>'" in page.texts["pre"][0]
+    assert '--loss "<script>"' in page.texts["pre"][0]
     assert not {"script", "link", "a", "iframe"} & page.attributes.keys()
     assert [image["src"][:26] for image in page.attributes["img"]] == ["data:image/svg+xml;base64,"] * 7
 
