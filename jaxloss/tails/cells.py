@@ -50,6 +50,8 @@ def innermost_cells(claims: Claims) -> Cells:
     # Position 2r is the amount of rank r, and 2r + 1 is the open stretch after it.
     start, stop, entry, exit = 2 * rank.reshape(ends.shape)
     start = start + ~claims.exact
+    # A loss equal to its deductible pays nothing. Only a listing that holds one shows that they are recorded.
+    entry = entry + (not (claims.upper == floor).any())
     openings, closings = np.unique([start, exit + 1]), np.unique([stop, entry - 1])
     nearest = np.searchsorted(openings, closings, "right") - 1
     innermost = np.diff(nearest, prepend=-1) > 0

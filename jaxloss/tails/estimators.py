@@ -5,9 +5,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import isotonic_regression
-from scipy.sparse.linalg import splu
 
 from jaxloss.tails.cells import Cells, tail_sums
 
@@ -84,6 +81,8 @@ def _pulls(cells: Cells, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _convex_minorant_step(cells: Cells, mass: np.ndarray) -> np.ndarray:
     """A diagonal Newton step in the survival function, projected onto falling curves and halved until it gains."""
+    from scipy.optimize import isotonic_regression
+
     beyond = tail_sums(mass)
     interval, window = _chances(cells, beyond)
     held, exposed = cells.weight / interval, cells.weight / window
@@ -110,6 +109,9 @@ def _convex_minorant_step(cells: Cells, mass: np.ndarray) -> np.ndarray:
 
 def _log_variance(cells: Cells, mass: np.ndarray, boundaries: np.ndarray) -> np.ndarray:
     """Invert the observed information about log S, with empty cells held empty. It generalises Greenwood's formula."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
     beyond = tail_sums(mass)
     level = np.append(0, np.cumsum(mass > _TOLERANCE * beyond[:-1]))
     top = level[-1]

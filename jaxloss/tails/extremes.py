@@ -185,9 +185,11 @@ def _threshold_below(claims: Claims, k: int | None) -> float:
 def _refuse_intervals(claims: Claims, threshold: float) -> None:
     banded = ~claims.exact & np.isfinite(claims.upper) & (claims.upper > threshold)
     if (unusable := banded | (np.isfinite(claims.upper_truncation) & (claims.upper_truncation > threshold))).any():
+        remedy = "Fit a model to all the claims."
+        if claims.upper_truncation.max() == np.inf and not (banded & (claims.lower < threshold)).any():
+            remedy = "Use peaks_over_threshold, or fit a model."
         raise InputError(
-            f"Hill's estimate cannot use the intervals or upper truncation of {claims.describe_rows(unusable)}. "
-            "Use peaks_over_threshold, or fit a model."
+            f"Hill's estimate cannot use the intervals or upper truncation of {claims.describe_rows(unusable)}. {remedy}"
         )
 
 

@@ -17,8 +17,9 @@ def survival(claims: Claims | ArrayLike, above: float | None = None) -> Curve:
     """Estimate the survival function with no model, for losses from the smallest deductible upwards.
 
     This is the Kaplan-Meier estimate under deductibles and right censoring, and Turnbull's when there are intervals,
-    left censoring or upper truncation. A claim is at risk from its deductible on, that amount included. Give `above`
-    to use only the losses over that amount, as when few policies have a small deductible.
+    left censoring or upper truncation. A claim is at risk above its deductible, and at that amount too if the claims
+    include a loss equal to its own deductible, which payments never do. Give `above` to use only the losses over that
+    amount, as when few policies have a small deductible.
 
     >>> curve = survival(Claims([100, 200, 300, 400], censored=[0, 1, 0, 0]))
     >>> curve.sf([100, 300]).tolist(), float(curve.layer(250))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxloss.distributions import GPD, Distribution, Family, Kind, Pareto, Splice, normalised
-from jaxloss.fitting.models.sample import Sample
+from jaxloss.fitting.models.sample import Sample, Sketch
 from jaxloss.likelihood import WHOLE_LINE, held_name, layout_of, smooth_names, sticks_of
 from jaxloss.runtime import Real
 from jaxloss.solvers import Region
@@ -51,6 +51,7 @@ class BoundModel:
         if layout.spliced:
             cuts = [np.log(self.held[-1]) if part._positive else self.held[-1] for part in self.parts]
             self.sketches = [own.side(cuts[k], k == layout.count - 1) for k, own in enumerate(self.sketches)]
+        self.guides = [self._guide(k) for k in range(layout.count)]
         self.region = self._region()
 
     def _held(self, k: int) -> tuple[float, bool, bool]:
@@ -74,6 +75,15 @@ class BoundModel:
         # A band that ends at the scale would have no probability.
         return smallest / 2 if straddled else smallest, True, straddled or not lowest
 
+    def _guide(self, k: int) -> Sketch:
+        """What a component's starts are matched to. A GPD's scale is that of the excesses, however high they begin."""
+        sketch, threshold = self.sketches[k], self.held[k]
+        if not isinstance(self.parts[k], GPD) or threshold <= 0:
+            return sketch
+        excess = np.exp(sketch.values) - threshold
+        above = excess > 1e-12 * threshold
+        return Sketch(np.log(excess[above]), sketch.share[above]) if above.any() else sketch
+
     def _region(self) -> Region:
         layout, logs, amounts = self.layout, self.sample.logs, self.sample.amounts
         width = logs.spread
@@ -91,6 +101,9 @@ class BoundModel:
             Kind.TAIL_INDEX: (-1, 1e4, 0, 0.5),
         }
         columns = np.array([by_kind[kind] for kind in layout.vector(layout.kinds)], dtype=float).T
+        for k, guide in enumerate(self.guides):
+            if isinstance(self.parts[k], GPD):
+                columns[2:, layout.cells == k * (layout.width + 1) + 2] = [[guide.mean], [1.5 + guide.spread]]
         floors = np.log([SPREAD_FLOOR * sketch.spread for sketch in self.sketches])
         return Region(*columns, np.where(self.adjustable & (layout.count > 1), floors, -np.inf))  # type: ignore[call-arg]
 

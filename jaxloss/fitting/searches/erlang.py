@@ -151,7 +151,7 @@ class ShapeSearch:
         mean = self.sketch.share @ np.exp(self.sketch.values)
         largest = 4 * mean / self.fixed_scale if self.fixed_scale else 4 / self.sketch.spread**2
         shapes = np.unique(np.geomspace(1, np.clip(largest, 8, _LARGEST_SHAPE), 16).round())[:, None]
-        tail = bound.sketches[-1]
+        tail = bound.guides[-1]
         guess = bound.parts[-1].guess(tail.mean, tail.spread, np.zeros(2))
         coordinates = tabulate(bound, [guess] * bound.layout.count, len(shapes))[:, -1, 1:]
         trials = Trials(shapes, np.log(mean / shapes[:, 0]), np.ones((len(shapes), bound.layout.count)), coordinates)

@@ -35,7 +35,7 @@ def _guesses(
     """The table and held values for components placed at these standard scores, with these relative spreads."""
     values, held = [], np.tile(bound.held, (len(centre), 1))
     for k, part in enumerate(bound.parts):
-        sketch = bound.sketches[k]
+        sketch = bound.guides[k]
         with np.errstate(over="ignore"):
             guess = part.guess(sketch.mean + sketch.spread * centre[:, k], sketch.spread * spread[:, k], tilt[..., k])
         if bound.searched[k]:
@@ -49,15 +49,13 @@ def single_starts(bound: BoundModel) -> Starts:
     table, _ = _guesses(bound, _VARIANTS[:, :1], _VARIANTS[:, 1:2], _VARIANTS.T[2:, :, None])
     if bound.layout.is_kind(Kind.TAIL_INDEX).any():
         # A fixed negative shape has a ceiling, which only a large scale lifts above every claim.
-        table[-1, 0, 2] = np.log(max(bound.sample.amounts.values[-1], 1e-300) * (2 + abs(bound.parts[0].shape or 0)))
+        table[-1, 0, 2] = bound.guides[0].values[-1] + np.log(2 + abs(bound.parts[0].shape or 0))
     return starts_from(bound, np.ones((len(table), 1)), table)
 
 
 def _scores(bound: BoundModel, share: np.ndarray) -> np.ndarray:
     """The standard score of the claim at each quantile, on each component's own scale."""
-    return np.stack(
-        [(own.quantile(share[:, k]) - own.mean) / own.spread for k, own in enumerate(bound.sketches)], axis=1
-    )
+    return np.stack([(own.quantile(share[:, k]) - own.mean) / own.spread for k, own in enumerate(bound.guides)], axis=1)
 
 
 def _random_components(
