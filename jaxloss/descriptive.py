@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxloss.basics import Displayable, Table, amount_text, counted, format_number
-from jaxloss.claims import Claims, as_claims
+from jaxloss.claims import Claims, as_claims, recorded_amounts
 
 __all__ = ["Description", "describe"]
 
@@ -70,7 +70,7 @@ def describe(claims: Claims | ArrayLike) -> Description:
     (500.0, 250.0, 1.892)
     """
     claims = as_claims(claims)
-    amount, weight, n = _recorded_amounts(claims), claims.weight, claims.n
+    amount, weight, n = recorded_amounts(claims), claims.weight, claims.n
     smallest, largest = float(amount.min()), float(amount.max())
     mean = smallest + float(np.average(amount - smallest, weights=weight))  # exact when all amounts are equal
     sd = skewness = kurtosis = skewness_stderr = kurtosis_stderr = None
@@ -102,13 +102,6 @@ def describe(claims: Claims | ArrayLike) -> Description:
         max=largest,
         notes=(*_caveats(claims), *claims.notes),
     )
-
-
-def _recorded_amounts(claims: Claims) -> np.ndarray:
-    """One amount per row: the loss, the point where it was censored, or the middle of its band."""
-    capped = np.isinf(claims.upper) | (claims.lower >= claims.max_loss)
-    middle = claims.lower / 2 + claims.upper / 2
-    return np.select([capped, np.isinf(claims.lower)], [claims.lower, claims.upper], middle)
 
 
 def _quartiles(amount: np.ndarray, weight: np.ndarray) -> list[float]:

@@ -25,13 +25,37 @@ def printable(text: str) -> str:
     return "".join(ascii(char)[1:-1] if unicodedata.category(char) in _UNSAFE_CATEGORIES else char for char in text)
 
 
+class Figure(str):
+    """A number as it is shown. A workbook is given its `value`, with every digit."""
+
+    value: float
+
+
+class Verbatim(str):
+    """A user's text, which stays text in a workbook even if it looks like a number."""
+
+
+def figure(value: float, form: str) -> Figure:
+    """Write a number by a format specification, such as ",.2f"."""
+    return _shown_as(value, format(value, form))
+
+
+def _shown_as(value: float, text: str) -> Figure:
+    shown = Figure(text)
+    shown.value = float(value)
+    return shown
+
+
 def format_number(x: float, digits: int = 6) -> str:
     """Write `x` to `digits` significant digits, with thousands marks and without rounding away whole units.
 
     >>> [format_number(x) for x in (12345678.9, 1234.5678, 0.25, 1.5e-9, float("inf"))]
     ['12,345,679', '1,234.57', '0.25', '1.5e-09', 'inf']
     """
-    x = float(x)
+    return _shown_as(x, _significant(float(x), digits))
+
+
+def _significant(x: float, digits: int) -> str:
     if math.isnan(x):
         return "n/a"
     if x == 0:
@@ -96,6 +120,11 @@ class Table:
             f"<table>{caption}{header}<tbody>{body}</tbody></table>{notes}</div>"
         )
 
+    def values(self) -> list[list[str | float]]:
+        """The rows for a spreadsheet, in which a finite number is a number."""
+        numeric = self._numeric_columns()
+        return [list(map(_value, row, numeric)) for row in self.rows]
+
     def __str__(self) -> str:
         return self.to_text()
 
@@ -123,6 +152,16 @@ class Displayable:
 
     def _repr_html_(self) -> str:
         return "\n".join(table.to_html() for table in self._tables())
+
+
+def _value(cell: str, among_numbers: bool) -> str | float:
+    if isinstance(cell, Figure):
+        value = cell.value
+    elif among_numbers and not isinstance(cell, Verbatim) and _NUMBER.fullmatch(cell) and not re.match(r"0\d", cell):
+        value = float(cell.replace(",", "").removesuffix("%")) / (100 if cell.endswith("%") else 1)
+    else:
+        return cell
+    return value if math.isfinite(value) else cell
 
 
 def _display_width(text: str) -> int:

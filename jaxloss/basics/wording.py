@@ -24,7 +24,7 @@ def counted(count: float, noun: str) -> str:
     return f"{amount_text(count)} {noun}{'' if count == 1 else 's'}"
 
 
-def rows_text(mask: np.ndarray, noun: str, first_row: int, detail: str) -> str:
+def rows_text(mask: np.ndarray, noun: str, first_row: int | str, detail: str) -> str:
     """Write "3 of 1,500 claims (first: row 7, 0)"."""
     where = f"row {first_row}, {detail}" if detail else f"row {first_row}"
     return f"{mask.sum():,} of {counted(len(mask), noun)} (first: {where})"

@@ -12,6 +12,7 @@ from jaxloss.claims.cells import as_cells, as_numbers
 from jaxloss.errors import InputError
 
 Detail = np.ndarray | Callable[[int], str] | None
+Parts = tuple[tuple[str, int], ...]  # of stacked sheets: the name of each, and the position of its first row
 
 FLAGS = frozenset({"censored", "franchise"})
 _DOUBLE_TOLERANCE = 1e-13  # a few roundings, and the 15 digits that spreadsheets keep
@@ -24,6 +25,7 @@ class Origin:
     row_numbers: np.ndarray | None = None
     headings: Mapping[str, str] = field(default_factory=dict)
     given: np.ndarray | None = None  # marks the rows of the input that the columns hold, if not all
+    parts: Parts = ()
 
     def label(self, name: str) -> str:
         """Name a keyword, with the heading of its column if it came from a table."""
@@ -34,6 +36,12 @@ class Origin:
 def row_number(position: int, row_numbers: np.ndarray | None) -> int:
     """Return the number by which the user knows the row at a 0-based position."""
     return int(position + 1 if row_numbers is None else row_numbers[position])
+
+
+def row_name(position: int, row_numbers: np.ndarray | None, parts: Parts) -> str:
+    """Write the row's number, and its sheet or file if there are several."""
+    names = [f" of {name}" for name, start in parts if start <= position]
+    return f"{row_number(position, row_numbers)}{''.join(names[-1:])}"
 
 
 class Columns:
@@ -50,7 +58,7 @@ class Columns:
         self.input_length = length if origin.given is None else len(origin.given)
         _refuse_reordered_indexes(given)
         # Amounts that are equal on paper differ by the rounding of the narrowest float given.
-        amounts = [column for name, column in cells.items() if name not in FLAGS | {"weight"}]
+        amounts = [column for name, column in cells.items() if name not in FLAGS | {"weight", "year"}]
         roundings = [float(np.finfo(column.dtype).eps) for column in amounts if column.dtype.kind == "f"]
         self.tolerance = max([_DOUBLE_TOLERANCE, *roundings])
         self._values = {name: self._numbers(name, column) for name, column in cells.items()}
@@ -88,7 +96,7 @@ class Columns:
         shown = ""
         if detail is not None:
             shown = detail(first) if callable(detail) else amount_text(detail[first])
-        number = row_number(self.row[first], self.origin.row_numbers)
+        number = row_name(self.row[first], self.origin.row_numbers, self.origin.parts)
         return rows_text(mask, self._noun, number, shown)
 
     def refuse(self, mask: np.ndarray, cause: str, remedy: str, detail: Detail = None) -> None:
@@ -107,6 +115,8 @@ class Columns:
         return length
 
     def _numbers(self, name: str, cells: np.ndarray) -> np.ndarray:
+        if name == "year":
+            cells = _dates_as_years(cells)
         values, unreadable = as_numbers(cells, flags=name in FLAGS)
         if name in FLAGS:
             cause, remedy = "is neither true nor false", "Use 1 and 0, or True and False."
@@ -129,6 +139,15 @@ class Columns:
             self.notes.append(f"Set aside {self.describe(weightless)} with a weight of 0.")
             self.row = self.row[~weightless]
             self._values = {name: values[~weightless] for name, values in self._values.items()}
+
+
+def _dates_as_years(cells: np.ndarray) -> np.ndarray:
+    if cells.dtype.kind == "M":
+        return np.where(np.isnat(cells), np.nan, cells.astype("datetime64[Y]").astype(np.int64) + 1970)
+    if cells.dtype.kind == "O":
+        years = (getattr(cell, "year", cell) for cell in cells.ravel())
+        return np.fromiter(years, dtype=object, count=cells.size).reshape(cells.shape)
+    return cells
 
 
 def _refuse_reordered_indexes(given: Mapping[str, Any]) -> None:

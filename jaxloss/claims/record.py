@@ -8,12 +8,15 @@ from numpy.typing import ArrayLike
 
 from jaxloss.basics import amount_text, counted, rows_text
 from jaxloss.claims import terms
+from jaxloss.claims.adjustments import Adjustments
 from jaxloss.claims.cells import is_table
-from jaxloss.claims.columns import Columns, Origin, row_number
+from jaxloss.claims.columns import Columns, Origin, Parts, row_name
+from jaxloss.claims.reconciliation import Reconciliation
 from jaxloss.errors import InputError
 
 BelowDeductible = Literal["error", "drop", "censor"]
 
+WARNING = "Warning: "  # opens a note that casts doubt on the claims
 _TERM_DEFAULTS = {
     "deductible": 0.0,
     "upper_truncation": np.inf,
@@ -22,6 +25,7 @@ _TERM_DEFAULTS = {
     "min_loss": -np.inf,
 }
 _AMOUNTS = ("lower", "upper", *_TERM_DEFAULTS)
+_AS_LISTED = Adjustments()
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -41,6 +45,7 @@ class Claims:
         upper_truncation: Larger losses are not recorded.
         below_deductible: What a loss below its deductible is: an "error", unreported
             ("drop"), or reported as small ("censor", and then no deductible truncates).
+        year: The calendar year, or the date, of each loss.
 
     Attributes:
         lower, upper: The interval that holds each loss, within its window; equal if exact.
@@ -49,6 +54,10 @@ class Claims:
         row: Its position in the input, from 0.
         max_loss: Where it is or would be right-censored: inf if nowhere, NaN if unknown.
         min_loss: Where it is or would be left-censored: -inf if nowhere.
+        year: Its calendar year; None if no years were given.
+        years: Every year that the listing covers, whether or not a claim of that year is left.
+        adjustments: The indexing and the threshold that `read_claims` applied.
+        reconciliation: From the rows and amounts that `read_claims` read to those used.
         banded: Whether the claims were given as intervals.
         dropped: How many claims were dropped: below their deductibles, or as `read_claims` was asked.
         notes: What was set aside or reinterpreted, and why.
@@ -71,6 +80,11 @@ class Claims:
     banded: bool = False
     dropped: float = 0
     notes: tuple[str, ...] = ()
+    year: np.ndarray | None = None
+    years: tuple[int, ...] = ()
+    adjustments: Adjustments = _AS_LISTED
+    reconciliation: Reconciliation | None = None
+    _parts: Parts = ()
     _row_numbers: np.ndarray | None = None  # the file's number for each position in the input
     _input_length: int | None = None  # how many rows the input had, with those dropped; None if built unchecked
 
@@ -84,6 +98,7 @@ class Claims:
         weight: ArrayLike | None = None,
         upper_truncation: ArrayLike | None = None,
         below_deductible: BelowDeductible = "error",
+        year: ArrayLike | None = None,
     ) -> None:
         columns = Columns(
             Origin(),
@@ -93,6 +108,7 @@ class Claims:
             max_loss=max_loss,
             censored=censored,
             weight=weight,
+            year=year,
             upper_truncation=upper_truncation,
         )
         self.__setstate__(terms.from_losses(columns, below_deductible))
@@ -107,6 +123,7 @@ class Claims:
         franchise: ArrayLike = False,
         weight: ArrayLike | None = None,
         below_deductible: BelowDeductible = "error",
+        year: ArrayLike | None = None,
     ) -> Self:
         """Build claims from payments, `min(coinsurance * (loss - deductible), limit)`.
 
@@ -124,6 +141,7 @@ class Claims:
             coinsurance=coinsurance,
             franchise=franchise,
             weight=weight,
+            year=year,
         )
         return cls._from_arrays(**terms.from_payments(columns, below_deductible))
 
@@ -136,6 +154,7 @@ class Claims:
         weight: ArrayLike | None = None,
         upper_truncation: ArrayLike | None = None,
         below_deductible: BelowDeductible = "error",
+        year: ArrayLike | None = None,
     ) -> Self:
         """Build claims known to lie in (lower, upper]; equal ends are exact, missing ones open.
 
@@ -148,6 +167,7 @@ class Claims:
             upper=upper,
             deductible=deductible,
             weight=weight,
+            year=year,
             upper_truncation=upper_truncation,
         )
         return cls._from_arrays(**terms.from_intervals(columns, below_deductible))
@@ -172,6 +192,11 @@ class Claims:
         """The count of claims with a deductible or an upper truncation point."""
         return _whole(self.weight[(self.deductible > 0) | (self.upper_truncation < np.inf)].sum())
 
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the notes that cast doubt on the claims."""
+        return [note.removeprefix(WARNING) for note in self.notes if note.startswith(WARNING)]
+
     def describe_rows(self, mask: ArrayLike) -> str:
         """Give the count and the first of the marked rows, numbered from 1 or as in their file.
 
@@ -184,7 +209,7 @@ class Claims:
         if not marked.any():
             return f"0 of {counted(len(self), noun)}"
         first = int(np.argmax(marked))
-        number = row_number(self.row[first], self._row_numbers)
+        number = row_name(self.row[first], self._row_numbers, self._parts)
         return rows_text(marked, noun, number, _interval_text(self.lower[first], self.upper[first]))
 
     def __len__(self) -> int:
@@ -212,6 +237,8 @@ class Claims:
             state[name] = np.broadcast_to(np.asarray(state[name], dtype=np.float64), length)
         row = state["row"] if "row" in state else np.arange(length)
         state["row"] = np.broadcast_to(np.asarray(row, dtype=np.int64), length)
+        if state.get("year") is not None:
+            state["year"] = np.broadcast_to(np.asarray(state["year"], dtype=np.int64), length)
         state["dropped"] = _whole(state.get("dropped", 0))
         vars(self).update(state)
 
@@ -228,7 +255,8 @@ class Claims:
 
     def _take(self, rows: ArrayLike | slice) -> Self:
         """Return the rows picked by a mask, positions or a slice."""
-        return self._replace(**{name: getattr(self, name)[rows] for name in (*_AMOUNTS, "row")})
+        names = (*_AMOUNTS, "row") if self.year is None else (*_AMOUNTS, "row", "year")
+        return self._replace(**{name: getattr(self, name)[rows] for name in names})
 
 
 def as_claims(claims: Claims | ArrayLike) -> Claims:
@@ -245,6 +273,13 @@ def as_claims(claims: Claims | ArrayLike) -> Claims:
             'columns to use with read_claims(source, loss="...", deductible="...").'
         )
     return Claims(claims)
+
+
+def recorded_amounts(claims: Claims) -> np.ndarray:
+    """One amount per row: the loss, the point where it was censored, or the middle of its band."""
+    capped = np.isinf(claims.upper) | (claims.lower >= claims.max_loss)
+    middle = claims.lower / 2 + claims.upper / 2
+    return np.select([capped, np.isinf(claims.lower)], [claims.lower, claims.upper], middle)
 
 
 def _whole(count: float) -> float:

@@ -244,6 +244,10 @@ def _settle_small_losses(
         raise InputError(f'below_deductible must be "error", "drop" or "censor", not {choice!r}.')
     weight = columns.optional("weight", 1)
     arrays = arrays | {"weight": weight, "row": columns.row}
+    years: tuple[int, ...] = ()
+    if "year" in columns:
+        arrays["year"] = year = _year(columns)
+        years = tuple(range(year.min(), year.max() + 1))
     count = float(weight[below].sum())
     if count:
         action = "Dropped" if choice == "drop" else "Left-censored"
@@ -265,8 +269,15 @@ def _settle_small_losses(
             )
         kept = np.flatnonzero(~below)
         arrays = {name: values[kept] for name, values in arrays.items()} | {"dropped": count}
-    origin = {"_row_numbers": columns.origin.row_numbers, "_input_length": columns.input_length}
-    return arrays | origin | {"notes": tuple(columns.notes)}
+    origin = {"_row_numbers": columns.origin.row_numbers, "_parts": columns.origin.parts}
+    return arrays | origin | {"_input_length": columns.input_length, "years": years, "notes": tuple(columns.notes)}
+
+
+def _year(columns: Columns) -> np.ndarray:
+    remedy = "Give each claim's calendar year, such as 2024, or its date."
+    year = columns.complete("year", remedy)
+    columns.refuse((year % 1 != 0) | (year < 0) | (year > 9999), f"{columns.label('year')} is no year", remedy, year)
+    return year.astype(np.int64)
 
 
 def _snap(amount: np.ndarray, boundary: np.ndarray, tolerance: float) -> np.ndarray:
