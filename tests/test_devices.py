@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import jaxloss as jl
-from jaxloss.fitting import rows_of
+from jaxloss.fitting.searches.solving import rows_of
 from jaxloss.likelihood import rows as rows_module
 from jaxloss.runtime import hardware, programs
 

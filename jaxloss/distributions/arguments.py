@@ -13,7 +13,7 @@ from jaxloss.runtime import Array, is_traced
 
 def as_array(value: object) -> Array:
     """A float64 array, or a traced one."""
-    if is_traced(value):
+    if not isinstance(value, float | np.ndarray) and is_traced(value):
         return jnp.asarray(value)
     try:
         return np.asarray(value, dtype=np.float64)

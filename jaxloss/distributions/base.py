@@ -18,7 +18,7 @@ from jaxloss.distributions.pricing import Pricing
 from jaxloss.distributions.quadrature import log_reach
 from jaxloss.distributions.special.elementary import LOG_HALF, complete_tails, safe_log, tiny
 from jaxloss.errors import InputError
-from jaxloss.runtime import Array, Real, evaluate, is_traced, jit, namespace, rounded, stop_gradient, xp
+from jaxloss.runtime import Array, Real, evaluate, is_traced, jit, rounded, stop_gradient, xp
 
 
 class Distribution(Pricing):
@@ -41,23 +41,23 @@ class Distribution(Pricing):
 
     def pdf(self, x: ArrayLike) -> np.ndarray:
         """The density at x."""
-        return _exp(self.logpdf(x))
+        return _exp(self._run(_logpdf, x))
 
     def logcdf(self, x: ArrayLike) -> np.ndarray:
         """log P(X <= x), accurate where the probability underflows."""
-        return self._run(_log_tails, x)[0]
+        return self._run(_logcdf, x)
 
     def cdf(self, x: ArrayLike) -> np.ndarray:
         """P(X <= x)."""
-        return _exp(self.logcdf(x))
+        return _exp(self._run(_logcdf, x))
 
     def logsf(self, x: ArrayLike) -> np.ndarray:
         """log P(X > x), accurate where the probability underflows."""
-        return self._run(_log_tails, x)[1]
+        return self._run(_logsf, x)
 
     def sf(self, x: ArrayLike) -> np.ndarray:
         """P(X > x)."""
-        return _exp(self.logsf(x))
+        return _exp(self._run(_logsf, x))
 
     def ppf(self, p: ArrayLike) -> np.ndarray:
         """The amount with probability p at or below it."""
@@ -231,7 +231,7 @@ class Excess(Distribution):
 Law = TypeVar("Law", bound=Distribution)
 
 
-def replace(law: Law, **fields: object) -> Law:
+def replace(law: Law, /, **fields: object) -> Law:
     """A copy with some fields changed, unchecked."""
     copy = object.__new__(type(law))
     for field in dataclasses.fields(law):
@@ -240,7 +240,7 @@ def replace(law: Law, **fields: object) -> Law:
 
 
 def _exp(value: np.ndarray) -> np.ndarray:
-    return namespace(value).exp(value)
+    return np.exp(value) if isinstance(value, np.generic | np.ndarray) else xp.exp(value)
 
 
 @jit
@@ -249,8 +249,13 @@ def _logpdf(law: Distribution, x: Array) -> Array:
 
 
 @jit
-def _log_tails(law: Distribution, x: Array) -> tuple[Array, ...]:
-    return tuple(xp.where(xp.isnan(x), xp.nan, tail) for tail in law._log_tails(Amount.of(x)))
+def _logcdf(law: Distribution, x: Array) -> Array:
+    return xp.where(xp.isnan(x), xp.nan, law._log_tails(Amount.of(x))[0])
+
+
+@jit
+def _logsf(law: Distribution, x: Array) -> Array:
+    return xp.where(xp.isnan(x), xp.nan, law._log_tails(Amount.of(x))[1])
 
 
 @jit

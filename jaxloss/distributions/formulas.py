@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from types import MethodType
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -27,15 +28,41 @@ from jaxloss.runtime import Array, Real, either, evaluate, evaluate_on_host, is_
 _NARROW = 1e-6
 
 
+@jax.tree_util.register_pytree_node_class
+class _Method:
+    """A bound method that is a pytree of its law. Equinox's own takes longer to make than a survival probability."""
+
+    def __init__(self, method: MethodType) -> None:
+        self.__wrapped__, self.__doc__ = method, method.__doc__
+
+    def __call__(self, *arguments: object, **options: object) -> object:
+        return self.__wrapped__(*arguments, **options)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(object.__getattribute__(self, "__wrapped__"), name)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Method) and self.__wrapped__ == other.__wrapped__
+
+    def __hash__(self) -> int:
+        return hash(self.__wrapped__)
+
+    def tree_flatten(self) -> tuple[tuple[object], Callable[..., object]]:
+        return (self.__wrapped__.__self__,), self.__wrapped__.__func__
+
+    @classmethod
+    def tree_unflatten(cls, function: Callable[..., object], law: tuple[object]) -> "_Method":
+        return cls(MethodType(function, law[0]))
+
+
 class Formulas(eqx.Module):
     """The part of `Distribution` that numerical code calls: nothing here checks or converts its arguments."""
 
     if not TYPE_CHECKING:
 
         def __getattribute__(self, name: str) -> object:
-            # Equinox makes a pytree of each bound method. Inner ones need none, and it is a tenth of a small fit.
-            inner = name[:1] == "_" or name.endswith("_formula")
-            return object.__getattribute__(self, name) if inner else super().__getattribute__(name)
+            value = object.__getattribute__(self, name)
+            return _Method(value) if type(value) is MethodType and name[0] != "_" and value.__self__ is self else value
 
     # What a distribution supplies. Amounts are strictly inside (0, inf), or any finite amount if not `_positive`.
 
@@ -88,13 +115,15 @@ class Formulas(eqx.Module):
     @property
     def _built_in(self) -> bool:
         """Whether all its formulas are jaxloss's own. Others may use jax.numpy, so they are always compiled."""
-        fields = (own for value in vars(self).values() for own in (value if type(value) is tuple else (value,)))
-        parts = [own for own in fields if isinstance(own, Formulas)]
-        return type(self).__module__.startswith("jaxloss.") and all(part._built_in for part in parts)
+        for value in vars(self).values():
+            for part in value if type(value) is tuple else (value,):
+                if not getattr(part, "_built_in", True):
+                    return False
+        return type(self).__module__.startswith("jaxloss.")
 
     @property
     def _batch_shape(self) -> tuple[int, ...]:
-        return common_shape(*(getattr(leaf, "shape", ()) for leaf in jax.tree.leaves(self)))
+        return common_shape(*[getattr(leaf, "shape", ()) for leaf in jax.tree.leaves(self)])
 
     # What follows from those, for any amount.
 
@@ -157,8 +186,7 @@ class Formulas(eqx.Module):
 
     def _evaluate(self, program: Callable[..., Any], *arguments: object) -> Any:
         """program(self, *arguments): by NumPy where it can be, and otherwise by JAX."""
-        hosted = self._built_in and not is_traced(self, arguments)
-        return (evaluate_on_host if hosted else evaluate)(program, self, *arguments)
+        return (evaluate_on_host if self._built_in else evaluate)(program, self, *arguments)
 
     def _run(self, program: Callable[..., object], *arguments: ArrayLike, costly: bool = False) -> np.ndarray:
         """Call an elementwise program on this law, in pieces that keep the working memory small."""
@@ -169,11 +197,12 @@ class Formulas(eqx.Module):
         if costly:
             arrays = [namespace(array).broadcast_to(array, shape) for array in arrays]
         size, length = math.prod(shape), 256 if costly else 8192
-        if batch_shape or not arrays or (self._built_in and 0 < size <= length) or is_traced(self, arrays):
-            return jax.tree.map(lambda part: part[()], self._evaluate(program, *arrays))
+        if batch_shape or not arrays or (0 < size <= length and self._built_in) or is_traced(self, arrays):
+            result = self._evaluate(program, *arrays)
+            return result[()] if type(result) is np.ndarray else result
         if not self._built_in:
             # A few fixed lengths keep the number of compiled programs small.
             length = (1 if size <= 1024 else 64) if costly else 8 if size <= 8 else 256 if size <= 2048 else length
         padded = [np.resize(array, (max(1, -(-size // length)), length)) for array in np.broadcast_arrays(*arrays)]
         pieces = [self._evaluate(program, *rows) for rows in zip(*padded, strict=True)]
-        return jax.tree.map(lambda *parts: namespace(*parts).concatenate(parts)[:size].reshape(shape)[()], *pieces)
+        return namespace(*pieces).concatenate(pieces)[:size].reshape(shape)[()]

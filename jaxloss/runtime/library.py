@@ -23,23 +23,36 @@ class _Library(threading.local):
     hosted = False
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(np if self.hosted else jnp, name)
+        return _HOST.setdefault(name, getattr(np, name)) if self.hosted else getattr(jnp, name)
 
-    def asarray(self, value: object, dtype: type | None = None) -> Any:
-        return value if type(value) is Dual else self.__getattr__("asarray")(value, dtype=dtype)
+
+def _asarray(value: object, dtype: Any = None) -> object:
+    return value if type(value) is Dual else np.asarray(value, dtype=dtype)
+
+
+def _where(condition: Any, chosen: Any, otherwise: Any) -> object:
+    """Among single numbers `np.where` takes twenty times as long, and its result is slow to work with."""
+    if type(condition) is np.bool_ and isinstance(chosen, _NUMBER) and isinstance(otherwise, _NUMBER):
+        return np.float64(chosen if condition else otherwise)
+    return np.where(condition, chosen, otherwise)
 
 
 xp = _Library()
+_NUMBER = (float, int)
+# What `xp` holds on the host: these, and whatever has been asked of NumPy so far.
+_HOST: dict[str, object] = {"hosted": True, "asarray": _asarray, "where": _where}
 
 
 def on_host(function: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
     """Call a formula with NumPy as `xp`. As in JAX, a branch that is not taken may overflow without a word."""
-    before, xp.hosted = xp.hosted, True
+    if xp.hosted:
+        return function(*args, **kwargs)
     try:
+        vars(xp).update(_HOST)
         with np.errstate(all="ignore"):
             return function(*args, **kwargs)
     finally:
-        xp.hosted = before
+        vars(xp).clear()
 
 
 def jit(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

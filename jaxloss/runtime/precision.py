@@ -43,8 +43,11 @@ def evaluate(program: Callable[..., Any], *trees: object) -> Any:
 
 
 def evaluate_on_host(program: Callable[..., Any], *trees: object) -> Any:
-    """Run by NumPy, in float64."""
-    return on_host(program, *jax.tree.map(_as_float64, trees))
+    """Run by NumPy in float64, unless some value is being traced."""
+    leaves, structure = jax.tree.flatten(trees)
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        return evaluate(program, *trees)
+    return on_host(program, *structure.unflatten([_as_float64(leaf)[()] for leaf in leaves]))
 
 
 def _as_float64(leaf: object) -> np.ndarray:

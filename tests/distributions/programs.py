@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxloss.distributions.base import _log_tails
+from jaxloss.distributions import Amount
+from jaxloss.runtime import Dual, on_host, xp
 from jaxloss.runtime.programs import accepted
 
 
@@ -34,13 +35,14 @@ def compiled(function, x64=True):
 
 def logs(law, x):
     """logpdf, logcdf and logsf, with the tails traced once."""
-    return jnp.stack([law.logpdf(x), *law._run(_log_tails, x)])
+    at = Amount.of(xp.asarray(x, dtype=float))
+    return xp.where(xp.isnan(x), np.nan, xp.stack([law._log_density(at), *law._log_tails(at)]))
 
 
 def quantiles(law, levels):
     """ppf and isf as two rows, with any search compiled once."""
-    small, large = jnp.log(levels), jnp.log1p(-levels)
-    return law._quantile(jnp.stack([small, large]), jnp.stack([large, small]))
+    small, large = xp.log(levels), xp.log1p(-levels)
+    return law._quantile(xp.stack([small, large]), xp.stack([large, small]))
 
 
 def derivatives(function, point):
@@ -53,3 +55,13 @@ def derivatives(function, point):
 
     (forward, hessian), (value, backward) = jax.jacfwd(reverse, has_aux=True)(point)
     return {"value": value, "forward": forward, "reverse": backward, "hessian": hessian}
+
+
+def dual_derivatives(function, point):
+    """The same by dual numbers in NumPy, for a function of several parameters. These have a forward mode only."""
+    found = on_host(function, *(Dual(np.float64(value), {(j,): 1.0}) for j, value in enumerate(point)))
+    forward, hessian = (np.zeros((*found.shape, *[len(point)] * order)) for order in (1, 2))
+    for key, term in found.terms.items():
+        target = forward if len(key) == 1 else hessian
+        target[..., *key] = target[..., *key[::-1]] = term
+    return {"value": found.value, "forward": forward, "hessian": hessian}

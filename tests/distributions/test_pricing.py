@@ -31,18 +31,16 @@ LAYERS = np.array([(0, 1.5, 0), (0.5, 30, 0.9), (1.01, 1e-11, 0), (2.5, INF, 2.4
 
 @functools.cache
 def program(name):
-    def costs(parameters, terms, relative):
-        law = TABLE[name].family(*parameters)
-        terms = terms * jnp.where(relative, jnp.minimum(jnp.abs(law.typical()), law._support()[1] / 3), 1)
-        return terms, law.layer(*terms.T)
-
-    return compiled(costs)
+    return compiled(lambda parameters, terms: TABLE[name].family(*parameters).layer(*terms.T))
 
 
 def layer(name, case, *terms):
-    return program(name)(np.array(case, dtype=float), np.tile(np.array(terms, dtype=float), (4, 1)), False)[1][0]
+    """By NumPy, and by JAX."""
+    traced = program(name)(np.array(case, dtype=float), np.tile(np.array(terms, dtype=float), (4, 1)))
+    return np.array([TABLE[name].family(*case).layer(*terms), traced[0]])
 
 
+@functools.cache
 def exact_layer(name, case, attachment, limit, above, marks=(), digits=20):
     row = TABLE[name]
     low, high = row.support(*case)
@@ -70,8 +68,11 @@ def exact_layer(name, case, attachment, limit, above, marks=(), digits=20):
 
 
 @pytest.mark.parametrize(("name", "case"), [(n, c) for n, row in TABLE.items() for c in row.cases], ids=str)
-def test_every_family_matches_quadrature(name, case):
-    terms, found = program(name)(np.array(case, dtype=float), LAYERS, True)
+@pytest.mark.parametrize("library", ["numpy", pytest.param("jax", marks=pytest.mark.slow)])
+def test_every_family_matches_quadrature(name, case, library):
+    law = TABLE[name].family(*case)
+    terms = LAYERS * law._evaluate(lambda law: min(abs(law.typical()), law._support()[1] / 3))
+    found = law.layer(*terms.T) if library == "numpy" else program(name)(np.array(case, dtype=float), terms)
     if case == (40, 2):
         # logsf is -1e15 here, and the excess is exponential to that accuracy.
         assert_allclose(layer(name, case, 5, INF, 5), 1 / (20 * 2.5**39), rtol=1e-7)
@@ -150,7 +151,7 @@ def test_gradients_match_differences(name, case):
     for point, slopes in zip(points[:4], found, strict=False):
         for i in np.flatnonzero(np.isfinite(point) & (point != 0)):
             step = 1e-6 * point[i] * (np.arange(len(point)) == i)
-            up, down = (layer(name, moved[3:], *moved[:3]) for moved in (point + step, point - step))
+            up, down = (TABLE[name].family(*moved[3:]).layer(*moved[:3]) for moved in (point + step, point - step))
             assert_allclose(slopes[i] * point[i], (up - down) / 2e-6, rtol=1e-6, atol=1e-8 * up)
 
 

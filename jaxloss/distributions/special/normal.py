@@ -7,7 +7,7 @@ from jax.scipy.special import ndtri
 from scipy import special
 
 from jaxloss.distributions.special.elementary import LOG_2PI, horner
-from jaxloss.runtime import Array, Real, differentiable, either, rounded, xp
+from jaxloss.runtime import Array, Real, differentiable, either, rounded, while_loop, xp
 
 # Past this point the asymptotic series is exact to rounding, and erfc would soon underflow in float32.
 _FAR = 12.0
@@ -61,19 +61,17 @@ def log_mills(z: Array) -> Array:
     return xp.where(z > 0, -xp.log(hazard(z)), log_sf(z) - log_density(z))
 
 
-@differentiable(lambda log_q: -1 / hazard(_upper_quantile(log_q)), lambda log_q: -special.ndtri_exp(log_q))
+@differentiable(lambda log_q: -1 / hazard(_upper_quantile(log_q)))
 def _upper_quantile(log_q: Array) -> Array:
     """The z >= 0 with log P(Z > z) = log_q."""
-    far = log_q < -80
+    far, square = log_q < -80, -2 * log_q - LOG_2PI
 
-    def asymptotic() -> Array:
-        square = -2 * log_q - LOG_2PI
-        return jax.lax.fori_loop(
-            0, 8, lambda _, z: xp.sqrt(square + 2 * xp.log((1 - _shortfall(z)) / z)), xp.sqrt(square)
-        )
+    def refine(state: tuple[int, Array]) -> tuple[int, Array]:
+        count, z = state
+        return count + 1, xp.sqrt(square + 2 * xp.log((1 - _shortfall(z)) / z))
 
-    beyond = jax.lax.cond(far.any(), asymptotic, lambda: log_q)
-    return xp.where(far, beyond, -ndtri(xp.exp(log_q)))
+    beyond = while_loop(lambda state: far.any() & (state[0] < 8), refine, (0, xp.sqrt(square)))[1]
+    return xp.where(far, beyond, -(special.ndtri if xp.hosted else ndtri)(xp.exp(log_q)))
 
 
 def quantile(log_p: Array, log_q: Array) -> Array:

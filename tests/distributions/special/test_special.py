@@ -11,13 +11,22 @@ from scipy.special import log_ndtr
 from jaxloss.distributions.special import elementary, normal
 from jaxloss.distributions.special.beta import log_beta, log_beta_tails
 from jaxloss.distributions.special.gamma import log_gamma, log_gamma_ratio, log_gamma_tails
+from jaxloss.runtime import on_host
 
-from ..programs import compiled, derivatives
+from ..programs import compiled, derivatives, dual_derivatives
 from ..table import DIGITS, exact_derivatives, log_pair, relative_error
 
 
 def program(function):
-    return compiled(jax.vmap(lambda point: derivatives(lambda p: jnp.stack(function(*p)), point)))
+    """Values and derivatives by JAX and by dual numbers, and the latter again with the values that plain calls give."""
+    traced = compiled(jax.vmap(lambda point: derivatives(lambda p: jnp.stack(function(*p)), point)))
+
+    def run(points):
+        duals = dual_derivatives(lambda *p: np.stack(function(*p), axis=-1), points.T)
+        plain = np.stack(on_host(function, *points.T), axis=-1)
+        return traced(points), duals, duals | {"value": plain}
+
+    return run
 
 
 GAMMA, BETA = program(log_gamma_tails), program(log_beta_tails)
@@ -25,13 +34,19 @@ GAMMA, BETA = program(log_gamma_tails), program(log_beta_tails)
 
 def errors(run, exact, points, units):
     """The worst relative error in the values, the gradients and the Hessians."""
-    found = run(np.array(points, dtype=float))
     units = np.array(units, dtype=float)
     triples = [exact_derivatives(exact, point, unit) for point, unit in zip(points, units, strict=True)]
     values, gradients, hessians = map(np.array, zip(*triples, strict=True))
+    runs = run(np.array(points, dtype=float))
+    return np.max([errors_of(found, units, values, gradients, hessians) for found in runs], axis=0)
+
+
+def errors_of(found, units, values, gradients, hessians):
     curvature = found["hessian"] * units[:, None, None] * units[:, None, :, None]
     flat = [np.concatenate([h.reshape(*values.shape, -1), gradients], -1) for h in (curvature, hessians)]
-    slopes = [relative_error(found[mode] * units[:, None], gradients, -1) for mode in ("forward", "reverse")]
+    slopes = [
+        relative_error(found[mode] * units[:, None], gradients, -1) for mode in found.keys() & {"forward", "reverse"}
+    ]
     return np.array([relative_error(found["value"], values).max(), np.max(slopes), relative_error(*flat, -1).max()])
 
 
@@ -116,6 +131,7 @@ def test_the_normal_tail():
 def test_the_normal_quantile_beyond_underflow():
     z = np.array([-1e4, -300, -40, -12.5, -12, -3, 0.2, 5, 12.3, 12.4, 38, 1e4])
     assert_allclose(compiled(normal.quantile)(log_ndtr(z), log_ndtr(-z)), z, rtol=1e-13)
+    assert_allclose(on_host(normal.quantile, log_ndtr(z), log_ndtr(-z)), z, rtol=1e-13)
 
 
 def test_log_gamma_and_its_differences():
