@@ -37,6 +37,7 @@ _NAMES_BY_MODULE = {
         "Pareto",
         "Splice",
         "Weibull",
+        "Zero",
         "gamma_mixed",
     ],
     "errors": ["FitWarning", "InputError"],
@@ -81,6 +82,7 @@ if TYPE_CHECKING:
         Pareto,
         Splice,
         Weibull,
+        Zero,
         gamma_mixed,
     )
     from jaxloss.errors import FitWarning, InputError

@@ -12,6 +12,7 @@ from jaxloss.distributions.arguments import as_parameter, common_shape, show
 from jaxloss.distributions.base import Distribution, replace
 from jaxloss.distributions.family import Family
 from jaxloss.distributions.special.elementary import complete_tails, logsumexp, safe_log
+from jaxloss.distributions.zero import has_zero, quantile_with_zero, split_zero
 from jaxloss.errors import InputError
 from jaxloss.runtime import Array, Real, Same, is_traced, namespace, stop_gradient, xp
 
@@ -181,6 +182,15 @@ class Mixture(Blend):
             return formula(select(parts, index), *arguments)
         return super()._pick(index, formula, *arguments)
 
+    def _log_density(self, at: Amount) -> Array:
+        if not has_zero(self):
+            return super()._log_density(at)
+        # Beside a mass, a density at the same amount counts for nothing.
+        return xp.where(at.x == 0, safe_log(split_zero(self)[0]), super()._log_density(at.unless(at.x == 0)))
+
+    def _quantile(self, log_p: Array, log_q: Array) -> Array:
+        return quantile_with_zero(self, log_p, log_q) if has_zero(self) else super()._quantile(log_p, log_q)
+
     def _excess(self, retention: Real) -> Distribution:
         log_share = stack_last(*(part.logsf(retention) for part in self.components))
         library = namespace(log_share, self.weight, retention)
@@ -193,18 +203,19 @@ class Mixture(Blend):
 
     def _keys(self) -> dict[str, list[tuple[int, str]]]:
         """For each key of `_params` but the weight, the (component, parameter) pairs that it holds."""
-        parts = self._parts()[0]
+        parts = self.components if has_zero(self) else self._parts()[0]
         alike = len({type(part) for part in parts}) == 1
         keys: dict[str, list[tuple[int, str]]] = {}
         for k, part in enumerate(parts):
             for name in part._params():
-                keys.setdefault(name if alike else f"{part.name}.{name}", []).append((k, name))
+                prefix = "" if alike or "." in name else f"{part.name}." if isinstance(part, Family) else "positive."
+                keys.setdefault(prefix + name, []).append((k, name))
         return keys
 
     def _params(self) -> dict[str, Any]:
         params = {"weight": self.weight}
         for key, members in self._keys().items():
-            values = [getattr(self.components[k], name) for k, name in members]
+            values = [self.components[k]._params()[name] for k, name in members]
             params[key] = values[0] if "." in key and len(values) == 1 else stack_last(*values)
         return params
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxloss.claims import Claims, as_claims
-from jaxloss.distributions import Blend, Distribution, Splice, normalised
+from jaxloss.distributions import Blend, Distribution, Splice, Zero, has_zero, normalised
 from jaxloss.errors import InputError
 from jaxloss.likelihood.pointwise import log_evidence
 from jaxloss.runtime import Array, is_traced, jit, namespace, xp
@@ -21,6 +21,10 @@ def claim_responsibilities(law: Blend, lower: Array, upper: Array) -> Array:
         # The threshold itself belongs to the body alone.
         in_body = (upper <= law.threshold)[..., None]
         log_joint = xp.where(in_body & np.array([False, True]), -xp.inf, log_joint)
+    if has_zero(law):
+        # A nil claim belongs to the mass alone, whatever density another component has there.
+        others = xp.asarray(law._each(lambda part: xp.asarray(float(not isinstance(part, Zero))))) > 0
+        log_joint = xp.where(((lower == 0) & (upper == 0))[..., None] & others, -xp.inf, log_joint)
     return normalised(log_joint)
 
 
