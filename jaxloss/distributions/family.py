@@ -121,6 +121,11 @@ class Family(Distribution):
         """The M-step, as a move in solver coordinates, from the E-step's expected complete-data score per loss."""
         raise NotImplementedError
 
+    @classmethod
+    def _equivalent_pair(cls, amounts: np.ndarray, share: np.ndarray) -> np.ndarray | None:
+        """Two amounts whose mean log-density is always that of these, if the family has such sufficient statistics."""
+        return None
+
     def _power_at_zero(self) -> Real:
         """The c for which the density behaves as x ** (c - 1) near zero."""
         return 1.0 if self._allows_zero else math.inf

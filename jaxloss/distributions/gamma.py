@@ -6,8 +6,9 @@ import numpy as np
 
 from jaxloss.distributions.family import Kind, parameter
 from jaxloss.distributions.power import PowerFamily
+from jaxloss.distributions.special.elementary import expm1mx
 from jaxloss.distributions.special.gamma import log_gamma_density, log_gamma_ratio, log_gamma_tails
-from jaxloss.runtime import Array, Real, xp
+from jaxloss.runtime import Array, Real, on_host, xp
 
 
 def log_gamma_moments(shape: Real) -> tuple[Real, Real]:
@@ -50,6 +51,14 @@ class PlainGamma(_GammaPower):
     def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
         shape = (1 + np.sqrt(1 + 4 * spread**2)) / (2 * spread**2)
         return {"shape": shape, "scale": np.exp(centre + (1 if cls._inverse else -1) * log_gamma_moments(shape)[0])}
+
+    @classmethod
+    def _equivalent_pair(cls, amounts: np.ndarray, share: np.ndarray) -> np.ndarray | None:
+        # The pair g exp(-t), g exp(t) has the geometric mean g, and the mean g cosh(t), as has its reciprocal.
+        logs = np.log(amounts)
+        centre = share @ logs
+        excess = share @ on_host(expm1mx, centre - logs if cls._inverse else logs - centre)
+        return np.exp(centre + np.array([-2, 2]) * np.arcsinh(np.sqrt(excess / 2)))
 
 
 class Gamma(PlainGamma):

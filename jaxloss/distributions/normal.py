@@ -52,6 +52,14 @@ class _Gaussian(Family):
     def guess(cls, centre: Real, spread: Real, tilt: np.ndarray) -> dict[str, Real]:
         return {"mu": centre, "sigma": spread}
 
+    @classmethod
+    def _equivalent_pair(cls, amounts: np.ndarray, share: np.ndarray) -> np.ndarray | None:
+        in_logs = cls._of()._positive
+        values = np.log(amounts) if in_logs else amounts
+        mean = share @ values
+        pair = mean + np.array([-1, 1]) * np.sqrt(share @ (values - mean) ** 2)
+        return np.exp(pair) if in_logs else pair
+
     def _maximise_expected(self, score: Mapping[str, Array], free: Mapping[str, Array]) -> dict[str, Array]:
         # The scores are E[z] / sigma and E[z^2] - 1.
         library = namespace(self.sigma)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxloss.claims import Claims
+from jaxloss.distributions import Distribution, Family
 from jaxloss.likelihood.pointwise import window_start
 
 UNLABELLED = -1
@@ -91,6 +92,18 @@ def merge(claims: Claims, labels: np.ndarray | None = None) -> Terms:
         _distinct(*(_at(column, censored) for column in (claims.lower, claims.upper, claims.weight, labels))),
         _distinct(*(_at(column, truncated) for column in (start, claims.upper_truncation, claims.weight, none))),
     )
+
+
+def condensed(terms: Terms, model: Distribution) -> Terms:
+    """The same likelihood from two exact amounts, where the model has sufficient statistics. Otherwise `terms`."""
+    points, total = terms.points, terms.points.count.sum()
+    if not isinstance(model, Family) or not model._built_in or len(points.count) <= 2:
+        return terms
+    with np.errstate(all="ignore"):
+        pair = model._equivalent_pair(points.lower, points.count / total)
+    if pair is None or not np.isfinite(pair).all():
+        return terms
+    return terms._replace(points=Spans(pair, pair, np.full(2, total / 2), points.label[:2]))
 
 
 def _bin_starts(spans: Spans, bins: int) -> np.ndarray:

@@ -4,10 +4,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from jaxloss.distributions import Amount, Distribution, LogNormal, Normal
+from jaxloss.distributions import Amount, Distribution
 from jaxloss.likelihood.pointwise import labelled
 from jaxloss.likelihood.rows import Chunks
-from jaxloss.likelihood.terms import UNLABELLED, Spans, Terms
+from jaxloss.likelihood.terms import UNLABELLED, Spans, Terms, condensed
 from jaxloss.runtime import Real
 
 
@@ -35,20 +35,9 @@ def _padded(spans: Spans, closed: bool, least: int) -> Chunks | None:
     )
 
 
-def _two_points(points: Spans, in_logs: bool) -> Spans:
-    """Two amounts with the same count, mean and variance, which is all that a normal's likelihood reads."""
-    values, total = np.log(points.lower) if in_logs else points.lower, points.count.sum()
-    mean = points.count @ values / total
-    ends = mean + np.array([-1, 1]) * np.sqrt(points.count @ (values - mean) ** 2 / total)
-    ends = np.exp(ends) if in_logs else ends
-    return Spans(ends, ends, np.full(2, total / 2), points.label[:2])
-
-
 def merged(terms: Terms, model: Distribution) -> Merged:
     """Prepare the terms for laws of this model's form."""
-    points = terms.points
-    if isinstance(model, Normal | LogNormal) and len(points.count) > 2:
-        points = _two_points(points, isinstance(model, LogNormal))
+    points = condensed(terms, model).points
     spans = Spans.join([terms.intervals, terms.windows._replace(count=-terms.windows.count)])
     return Merged(_padded(points, False, 32), _padded(spans, bool((spans.upper < np.inf).any()), 8))
 

@@ -10,7 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-Operand: TypeAlias = "Dual | np.ndarray | float"
+from jaxloss.runtime.arrays import Real
+
+Operand: TypeAlias = "Dual | Real"
 # Keyed (i,) for a first derivative, and (i, j) with i <= j for a second.
 Terms: TypeAlias = dict[tuple[int, ...], Any]
 
@@ -56,6 +58,19 @@ class Dual(NDArrayOperatorsMixin):
 
     def sum(self, axis: int) -> "Dual":
         return self.linear(lambda part: part.sum(axis))
+
+    # The operators that formulas use most go straight to their rules, which is twice as quick as through NumPy.
+
+    def __add__(self, other: Operand) -> "Dual":
+        return _add(self, other)
+
+    def __sub__(self, other: Operand) -> "Dual":
+        return _subtract(self, other)
+
+    def __mul__(self, other: Operand) -> "Dual":
+        return _multiply(self, other)
+
+    __radd__, __rmul__ = __add__, __mul__
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Operand, out: object = None) -> Any:
         if rule := _RULES.get(ufunc):

@@ -84,7 +84,8 @@ def differentiable(
         def either(z: Any) -> Any:
             if type(z) is not Dual:
                 return hosted(z) if xp.hosted else traced(z)
-            first: Any = slope(Dual(z.value, {(0,): 1.0}, curved=False) if z.curved else z.value)
+            at: Any = Dual(z.value, {(0,): 1.0}, curved=False) if z.curved else z.value
+            first: Any = slope(at)
             curvature = first.terms.get((0,), 0.0) if type(first) is Dual else 0.0
             return z.chain(hosted(z.value), value_of(first), curvature=curvature)
 
@@ -93,7 +94,7 @@ def differentiable(
     return decorate
 
 
-def either(condition: Array, chosen: Callable[[], Real], otherwise: Callable[[], Real]) -> Array:
+def either(condition: Array | bool, chosen: Callable[[], Real], otherwise: Callable[[], Real]) -> Array:
     """`where`, but the host skips a branch that nothing takes. Each branch must have the result's shape."""
     if xp.hosted and (count := np.count_nonzero(condition)) in (0, np.size(condition)):
         return xp.asarray(chosen() if count else otherwise())
@@ -108,7 +109,7 @@ def is_plain(*values: object) -> bool:
 def stop_gradient(tree: Tree) -> Tree:
     if not xp.hosted:
         return jax.lax.stop_gradient(tree)
-    return jax.tree.map(value_of, tree)
+    return value_of(tree) if type(tree) is Dual else jax.tree.map(value_of, tree)
 
 
 def rounded(value: Array) -> Array:

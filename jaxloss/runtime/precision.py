@@ -47,7 +47,7 @@ def evaluate_on_host(program: Callable[..., Any], *trees: object) -> Any:
     leaves, structure = jax.tree.flatten(trees)
     if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
         return evaluate(program, *trees)
-    return on_host(program, *structure.unflatten([_as_float64(leaf)[()] for leaf in leaves]))
+    return on_host(program, *jax.tree.unflatten(structure, [_as_float64(leaf)[()] for leaf in leaves]))
 
 
 def _as_float64(leaf: object) -> np.ndarray:

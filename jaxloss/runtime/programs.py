@@ -40,7 +40,7 @@ def compiler_options() -> dict[str, Any]:
     return accepted(_CPU_OPTIONS if jax.default_backend() == "cpu" else {})
 
 
-def _signature(leaf: Any) -> Hashable:
+def _signature(leaf: Any) -> object:
     """What a trace depends on, several times quicker to find than `jax.typeof`."""
     return (leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)) if hasattr(leaf, "dtype") else type(leaf)
 

@@ -50,11 +50,11 @@ def _log_scaled_beta(a: Array, b: Array) -> Array:
 
 
 @jit
-def log_beta_tails(p: Array, q: Array, z: Array) -> tuple[Array, Array]:
+def log_beta_tails(p: Real, q: Real, z: Array) -> tuple[Array, Array]:
     """log P(B <= x) and log P(B > x) for B beta(p, q), where z is the logit of x."""
     if is_plain(p, q, z):
         return by_scipy_where_sound(_scipy_tails, _own_tails, p, q, z)
-    return _own_tails(p, q, z)
+    return _own_tails(xp.asarray(p), xp.asarray(q), z)
 
 
 def _scipy_tails(p: Array, q: Array, z: Array) -> tuple[Array, Array, Array]:

@@ -14,6 +14,7 @@ LOG_2PI = math.log(2 * math.pi)
 LOG_HALF = math.log(0.5)
 _EXP_SERIES = [1 / math.factorial(k) for k in range(2, 13)]
 TINY = float(np.finfo(np.float64).tiny) * 16
+_LOG_CAP = -0.85 * math.log(TINY)
 
 
 def tiny(like: Real) -> float:
@@ -157,17 +158,27 @@ def by_scipy_where_sound(
     return tails
 
 
-@differentiable(lambda t: _expm1(t))
+def _plain_expm1mx(t: Real) -> Array:
+    """NumPy has a quick `expm1`, so few elements need the series."""
+    t = np.asarray(t)
+    value, near = np.asarray(np.expm1(np.minimum(t, _LOG_CAP)) - t), np.abs(t) < 0.02
+    if np.count_nonzero(near):
+        small = t[near]
+        value[near] = small * small * horner(small, _EXP_SERIES[:7])
+    return value
+
+
+@differentiable(lambda t: _expm1(t), _plain_expm1mx)
 def expm1mx(t: Array) -> Array:
     """exp(t) - 1 - t."""
     near = xp.abs(t) < 0.25
-    return either(near, lambda: t * t * horner(t, _EXP_SERIES), lambda: capped_exp(t) - 1 - t)
+    return xp.where(near, t * t * horner(t, _EXP_SERIES), capped_exp(t) - 1 - t)
 
 
 def _expm1(t: Real) -> Array:
     """The slope of `expm1mx`. Compiled code has that value to hand already."""
     if xp.hosted:
-        return xp.expm1(xp.minimum(t, -0.85 * math.log(TINY)))
+        return xp.expm1(xp.minimum(t, _LOG_CAP))
     return xp.where(t < -1, xp.exp(xp.minimum(t, 0)) - 1, expm1mx(t) + t)
 
 

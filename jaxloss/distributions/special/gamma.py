@@ -146,11 +146,11 @@ def _log_tail_quadrature(a: Array, log_z: Array) -> Array:
 
 
 @jit
-def log_gamma_tails(a: Array, log_z: Array) -> tuple[Array, Array]:
+def log_gamma_tails(a: Real, log_z: Array) -> tuple[Array, Array]:
     """The logs of the regularised incomplete gamma functions P(a, z) and Q(a, z)."""
     if is_plain(a, log_z):
         return by_scipy_where_sound(_scipy_tails, _own_tails, a, log_z)
-    return _own_tails(a, log_z)
+    return _own_tails(xp.asarray(a), log_z)
 
 
 def _own_tails(a: Array, log_z: Array) -> tuple[Array, Array]:
