@@ -1,76 +1,172 @@
-"""The price of excess-of-loss layers under several models, beside the claims' own figure."""
+"""The recommended price of excess-of-loss layers, beside the claims' own figure and that of any models."""
 
-import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from jaxloss.basics import amount_text, announce, check_level
+from jaxloss.basics import amount_text, announce, check_level, check_whole, format_number
 from jaxloss.claims import Claims
 from jaxloss.draws import Draws, central_interval, mean_and_infinite_share
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking
+from jaxloss.pricing.counting import plain_count
+from jaxloss.pricing.experience import Experience
 from jaxloss.pricing.layers import Layer, as_amount, as_layers
-from jaxloss.pricing.matching import named_fits
+from jaxloss.pricing.matching import claims_and_fits
+from jaxloss.pricing.recommendation import Quote, Recommendation, recommend
 from jaxloss.pricing.result import Prices
-from jaxloss.tails import claims_above, determined, estimate_curve, range_text
 
-if TYPE_CHECKING:
-    pass
+# Whether the claims contradict a model does not depend on the level of the intervals that are asked for.
+_CONTRADICTION_LEVEL = 0.9
 
 
 def price(
-    fits: Fit | Draws | Ranking | Iterable[Fit | Draws],
+    fits: Claims | ArrayLike | Fit | Draws | Ranking | Iterable[Fit | Draws],
     layers: str | Iterable[str | Layer | Iterable[float | str]],
     above: float | None = None,
     *,
     draws: Draws | Iterable[Draws] = (),
     level: float = 0.95,
+    seed: int = 0,
 ) -> Prices:
-    """Price layers under each fit, to show how far the price depends on the choice of tail.
+    """Recommend a price for each layer, with its interval, and set burning cost and any fitted models beside it.
 
     Args:
-        fits: A ranking, one fit, or several fits to the same claims. A bootstrap or a posterior in place of a fit
-            adds an interval to each of its prices.
+        fits: The claims. To see models' prices too, give a ranking, one fit, or several fits to the same claims. A
+            bootstrap or a posterior in place of a fit adds an interval to each of its prices.
         layers: Each is text such as "2m xs 3m" or "unlimited xs 500k", or a pair (attachment, limit). Amounts are
             ground-up and in the unit of the claims.
         above: Prices are per claim above this amount. The default is the smallest deductible.
         draws: Bootstraps or posteriors of some of the fits, as another way to ask for intervals.
         level: The coverage of the intervals.
+        seed: Fixes the draws behind the recommended interval. The recommended price itself uses none.
 
     >>> import jaxloss as jl
+    >>> claims = jl.Claims(1000 / np.linspace(0.001, 0.999, 500) ** 0.5, deductible=1000)  # a Pareto's quantiles
+    >>> prices = price(claims, "2k xs 2k", level=0.9)
+    >>> prices.recommended.round(-1).tolist(), prices.claims_above
+    ([250.0], 500.0)
     >>> claims = jl.Claims([1100, 1200, 1600], deductible=1000)
     >>> price(jl.fit(claims, "exponential"), ["300 xs 1k"]).to_frame().round(1)
                attachment  limit  nonparametric  exponential
     layer
     300 xs 1k      1000.0  300.0          200.0        189.6
     """
-    parsed, level = as_layers(layers), check_level(level)
-    named, drawn = named_fits(fits, draws)
-    claims = next(iter(named.values())).claims
+    parsed, level, seed = as_layers(layers), check_level(level), check_whole("seed", seed, 0)
+    claims, named, drawn = claims_and_fits(fits, draws)
     above = float(claims.deductible.min()) if above is None else as_amount("above", above)
     attachment, limit = np.array([(layer.attachment, layer.limit) for layer in parsed]).T
-    prices = {name: np.asarray(fit.distribution.layer(attachment, limit, above)) for name, fit in named.items()}
-    bounds, doubts = nonparametric_prices(claims, parsed, above)
+    recommendation, quote = _recommended(claims, parsed, above, level, seed)
+    experience = Experience.of(claims, above)
+    bounds, doubts = experience.bounds(parsed)
     warnings = [*_reach_warnings(claims, parsed, above), *doubts]
+    prices = {name: np.asarray(fit.distribution.layer(attachment, limit, above)) for name, fit in named.items()}
     for name, values in prices.items():
         warnings += _price_warnings(name, parsed, values, above)
+    contradicted, doubts = _contradictions(prices, parsed, experience, recommendation)
+    warnings += doubts
     intervals, predictive, shares = {}, {}, {}
     for name, each in drawn.items():
         intervals[name], values, doubts = _interval(name, each, parsed, above, level)
         warnings += doubts
         if each._method == "posterior":
             predictive[name], shares[name] = mean_and_infinite_share(values)
-    announce(warnings, "price")  # fits and draws have raised their own
+    cautions = _cautions(recommendation, quote, parsed)
+    # Those who gave fits asked for the models' prices, and see the recommendation's doubts beside it.
+    announce(warnings if named else [*dict.fromkeys(filter(None, quote.refusals)), *cautions, *warnings], "price")
+    warnings = [*([] if named else dict.fromkeys(filter(None, quote.refusals))), *cautions, *warnings]
+    # Fits and draws have raised their own.
     warnings += [f"The {name} intervals are doubtful. {text}" for name, each in drawn.items() for text in each.warnings]
     warnings += [f"The {name} fit is doubtful. {warning}" for name, fit in named.items() for warning in fit.warnings]
-    criterion = fits.criterion if isinstance(fits, Ranking) else "bic"
     if isinstance(fits, Ranking):
         warnings += [f"{name} was not fitted, so it has no price. {reason}" for name, reason in fits.failures.items()]
+    reaching, listed_cost = experience.listed(parsed)
     return Prices(
-        parsed, above, named, prices, bounds, criterion, warnings, drawn, intervals, level, predictive, shares
+        layers=parsed,
+        above=above,
+        fits=named,
+        prices=prices,
+        nonparametric_bounds=bounds,
+        criterion=fits.criterion if isinstance(fits, Ranking) else "bic",
+        warnings=warnings,
+        draws=drawn,
+        intervals=intervals,
+        level=level,
+        predictive=predictive,
+        infinite_share=shares,
+        claims=claims,
+        recommendation=recommendation,
+        recommended=quote.price,
+        recommended_interval=(quote.low, quote.high),
+        refusals=quote.refusals,
+        claims_above=plain_count(claims, above) if recommendation is None else recommendation.claims_above,
+        burning_cost_interval=experience.interval(parsed, level),
+        reaching=reaching,
+        listed_cost=listed_cost,
+        contradicted=contradicted,
     )
+
+
+def _recommended(
+    claims: Claims, layers: list[Layer], above: float, level: float, seed: int
+) -> tuple[Recommendation | None, Quote]:
+    try:
+        recommendation = recommend(claims, above)
+    except InputError as reason:
+        price, low, high = np.full((3, len(layers)), np.nan)
+        return None, Quote(price, low, high, [str(reason)] * len(layers))
+    return recommendation, recommendation.quote(layers, level, seed)
+
+
+def _cautions(recommendation: Recommendation | None, quote: Quote, layers: list[Layer]) -> list[str]:
+    return [
+        *(recommendation.warnings if recommendation else []),
+        *(
+            f"The recommended interval for {layers[index].name} has no upper end: the claims do not rule out a tail "
+            "with no finite mean. Give the layer a limit."
+            for index in np.flatnonzero(np.isinf(quote.high))
+        ),
+    ]
+
+
+def _contradictions(
+    prices: dict[str, np.ndarray], layers: list[Layer], experience: Experience, recommendation: Recommendation | None
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Mark the prices that lie outside the intervals of both the burning cost and the recommendation, on one side."""
+    if not prices:
+        return {}, []
+    low, high = experience.interval(layers, _CONTRADICTION_LEVEL)
+    if recommendation is not None:
+        quote = recommendation.quote(layers, _CONTRADICTION_LEVEL)
+        low, high = np.fmin(low, quote.low), np.fmax(high, quote.high)
+    else:  # a handful of claims says little of what a larger one would pay
+        high = np.where(
+            [layer.attachment + layer.limit > _largest(experience.claims) for layer in layers], np.inf, high
+        )
+    marks = {name: (values < low * (1 - 1e-6)) | (values > high * (1 + 1e-6)) for name, values in prices.items()}
+    warnings = []
+    for index, layer in enumerate(layers):
+        if names := [name for name, marked in marks.items() if marked[index]]:
+            figures = ", ".join(f"{name} ({_short(prices[name][index], high[index])})" for name in names)
+            allowed = f"{format_number(low[index], 3)} " + (
+                f"to {format_number(high[index], 3)}" if high[index] < np.inf else "or more"
+            )
+            warnings.append(
+                f"In {layer.name} the claims contradict {figures}. They support {allowed}, so do not use "
+                f"{'that price' if len(names) == 1 else 'those prices'}."
+            )
+    return marks, warnings
+
+
+def _short(price: float, scale: float) -> str:
+    if price == np.inf:
+        return "infinite"
+    return "next to nothing" if price < min(1e-4, 1e-6 * scale) else format_number(price, 3)
+
+
+def _largest(claims: Claims) -> float:
+    return float(np.where(np.isfinite(claims.upper), claims.upper, claims.lower).max())
 
 
 def _interval(
@@ -99,37 +195,9 @@ def _interval(
     return (low, high), values, doubts
 
 
-def nonparametric_prices(
-    claims: Claims, layers: list[Layer], above: float
-) -> tuple[tuple[np.ndarray, np.ndarray], list[str]]:
-    """The bounds on each layer's premium, and why any is open or missing."""
-    missing = np.full(len(layers), np.nan), np.full(len(layers), np.nan)
-    if above < claims.deductible.min():
-        return missing, ["There is no non-parametric price: losses below the smallest deductible were not recorded."]
-    if (ceiling := claims.upper_truncation.max()) < math.inf:
-        return missing, [f"There is no non-parametric price: losses above {amount_text(ceiling)} were not recorded."]
-    try:
-        # Starting at `above` steps over a thin or empty risk set below it.
-        curve = estimate_curve(claims_above(claims, above))
-    except InputError:  # a band straddles it, or no claim exceeds it
-        curve = estimate_curve(claims)
-    low, high = curve.layer_bounds([layer.attachment for layer in layers], [layer.limit for layer in layers], above)
-    if np.isnan(low).all():
-        return missing, [f"There is no non-parametric price: no claim is above {amount_text(above)}."]
-    doubts = [f"The non-parametric price is doubtful. {warning}" for warning in curve.warnings]
-    doubts += [
-        f"The claims only bound the non-parametric price of {layer.name}, at {range_text(least, most)}: it depends "
-        "on where losses lie inside a band or beyond the point at which they were censored."
-        for layer, least, most in zip(layers, low, high, strict=True)
-        if np.isnan(determined(least, most))
-    ]
-    return (low, high), doubts
-
-
 def _reach_warnings(claims: Claims, layers: list[Layer], above: float) -> list[str]:
     """Say where a price rests on amounts that the claims do not cover."""
-    smallest = claims.deductible.min()
-    largest = np.where(np.isfinite(claims.upper), claims.upper, claims.lower).max()
+    smallest, largest = claims.deductible.min(), _largest(claims)
     warnings = []
     if above < smallest:
         warnings.append(
@@ -150,7 +218,7 @@ def _reach_warnings(claims: Claims, layers: list[Layer], above: float) -> list[s
         if layer.attachment >= largest:
             warnings.append(
                 f"{layer.name} lies wholly beyond the largest claim, {amount_text(largest)}. "
-                "Its price is an extrapolation of each model's tail."
+                "Its price is an extrapolation of the tail."
             )
         elif layer.attachment + layer.limit > largest:
             warnings.append(

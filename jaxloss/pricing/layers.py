@@ -4,15 +4,11 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from jaxloss.basics import amount_text, quoted
 from jaxloss.errors import InputError
 from jaxloss.tails import check_amount
-
-if TYPE_CHECKING:
-    pass
-
 
 _AMOUNT = re.compile(r"((?:[1-9]\d{0,2}(?:,\d{3})+|\d+)(?:\.\d+)?(?:e[-+]?\d{1,3})?|\.\d+)\s*(k|mn?|bn?|)")
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "mn": 10**6, "b": 10**9, "bn": 10**9}

@@ -1,18 +1,38 @@
 """Naming the fits to be priced, and matching bootstraps and posteriors to them."""
 
 import math
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from jaxloss.claims import Claims
+from jaxloss.claims import Claims, as_claims
+from jaxloss.distributions import Distribution
 from jaxloss.draws import Draws
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking
 
-if TYPE_CHECKING:
-    pass
+
+def claims_and_fits(
+    subject: Claims | ArrayLike | Fit | Draws | Ranking | Iterable[Fit | Draws], draws: Draws | Iterable[Draws]
+) -> tuple[Claims, dict[str, Fit], dict[str, Draws]]:
+    """The claims to be priced, with their fits and those fits' draws by name. There are none if claims were given."""
+    models = Fit | Draws | Ranking | Distribution
+    given: Any = subject
+    if (
+        isinstance(given, Iterable)
+        and not isinstance(given, models | str | Mapping | Set)
+        and not hasattr(given, "shape")
+    ):
+        given = list(given)
+    listed = isinstance(given, list) and (not given or any(isinstance(each, models) for each in given))
+    if listed or isinstance(given, models):
+        named, drawn = named_fits(given, draws)
+        return next(iter(named.values())).claims, named, drawn
+    if isinstance(draws, Draws) or list(draws):
+        raise InputError("draws belong to fits. Give those fits, or the draws themselves, in place of the claims.")
+    return as_claims(given), {}, {}
 
 
 def named_fits(

@@ -1,14 +1,17 @@
 """What `price` returns, and its table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxloss.basics import Displayable, Table, amount_text, format_number
+from jaxloss.basics import Displayable, Table, format_number
+from jaxloss.claims import Claims
 from jaxloss.draws import Draws, tail_names
 from jaxloss.fitting import Fit
+from jaxloss.pricing.counting import basis_text, count_note
 from jaxloss.pricing.layers import Layer
+from jaxloss.pricing.recommendation import Recommendation
 from jaxloss.tails import determined
 
 if TYPE_CHECKING:
@@ -21,7 +24,7 @@ RULED_OUT = 10
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Prices(Displayable):
-    """The expected payment of each layer under each model, per claim above `above`.
+    """The expected payment of each layer, per claim above `above`: recommended, with no model, and under each model.
 
     Attributes:
         layers: Each has a `name`, an `attachment` and a `limit`. Every array below follows their order.
@@ -36,6 +39,14 @@ class Prices(Displayable):
         level: The coverage that the intervals aim at.
         predictive: For each model with a posterior, its prices averaged over the draws; NaN if any draw is infinite.
         infinite_share: For the same models, the share of the draws in which each price is infinite.
+        claims: The claims that were priced.
+        recommendation: The law behind the recommended prices; None if the claims support none.
+        recommended, recommended_interval: The price to use and its (low, high). All are NaN for a refused layer.
+        refusals: Why the claims cannot support a price for each layer; empty where they can.
+        claims_above: The ground-up losses above `above` that the listing stands for, to multiply a price by.
+        burning_cost_interval: The (low, high) of `burning_cost`.
+        reaching, listed_cost: How many listed claims are known to reach each layer, and to put how much in it.
+        contradicted: For each model, whether the claims contradict its price of each layer.
 
     >>> import jaxloss as jl
     >>> prices = jl.price(jl.fit([100, 200, 600], "exponential"), "300 xs 0")
@@ -55,18 +66,56 @@ class Prices(Displayable):
     level: float
     predictive: dict[str, np.ndarray]
     infinite_share: dict[str, np.ndarray]
+    claims: Claims
+    recommendation: Recommendation | None
+    recommended: np.ndarray
+    recommended_interval: tuple[np.ndarray, np.ndarray]
+    refusals: list[str]
+    claims_above: float
+    burning_cost_interval: tuple[np.ndarray, np.ndarray]
+    reaching: np.ndarray
+    listed_cost: np.ndarray
+    contradicted: dict[str, np.ndarray]
 
     @property
     def nonparametric(self) -> np.ndarray:
         """The premiums with no model: NaN where the claims do not determine them."""
         return determined(*self.nonparametric_bounds)
 
+    @property
+    def burning_cost(self) -> np.ndarray:
+        """The market's name for `nonparametric`."""
+        return self.nonparametric
+
+    @property
+    def account(self) -> tuple[str, ...]:
+        """How the recommended price was reached, in two sentences; none if there is no such price."""
+        return self.recommendation.account if self.recommendation else ()
+
+    @property
+    def basis(self) -> str:
+        """What a price is per, such as "per claim above 1,000"."""
+        return basis_text(self.claims, self.above)
+
+    @property
+    def count_note(self) -> str:
+        """Which count to multiply a price by."""
+        return count_note(self.claims, self.above, self.claims_above)
+
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each layer: its terms, the non-parametric premium, each model's price, and any intervals."""
+        """One row for each layer: its terms, the non-parametric premium, and each model's price and interval.
+
+        Where claims were given in place of fits, the recommendation takes the place of the models.
+        """
         import pandas as pd
 
         terms = pd.DataFrame(self.layers).set_index("name").rename_axis("layer")
         columns = {"nonparametric": self.nonparametric}
+        if not self.fits:
+            columns["nonparametric low"], columns["nonparametric high"] = self.burning_cost_interval
+            columns["recommended"] = self.recommended
+            columns["recommended low"], columns["recommended high"] = self.recommended_interval
+            columns |= {"reaching": self.reaching, "listed cost": self.listed_cost}
         for name, values in self.prices.items():
             columns[name] = values
             if name in self.intervals:
@@ -77,6 +126,30 @@ class Prices(Displayable):
         return terms.assign(**columns)
 
     def _tables(self) -> list[Table]:
+        """The recommendation, and then any models. The warnings close the last."""
+        *first, last = [self._recommendation_table(), *([self._models_table()] if self.fits else [])]
+        warnings = [f"Warning: {warning}" for warning in self.warnings if warning not in self.refusals]
+        return [*first, replace(last, notes=[*last.notes, *warnings])]
+
+    def _recommendation_table(self) -> Table:
+        ends = [f"  {end}" for end in tail_names(self.level)]
+        least, most = self.nonparametric_bounds
+        priced = [format_number(price, 4) if np.isfinite(price) else "n/a" for price in self.recommended]
+        open_ended = not np.array_equal(self.claims.lower, self.claims.upper) and np.isnan(self.nonparametric).any()
+        rows = [
+            ["recommended", *priced],
+            *([end, *map(_brief, values)] for end, values in zip(ends, self.recommended_interval, strict=True)),
+            ["burning cost", *map(_brief_range, least, most)],
+            *([end, *map(_brief, values)] for end, values in zip(ends, self.burning_cost_interval, strict=True)),
+            ["claims reaching it", *map(format_number, self.reaching)],
+            ["their cost to it" + ", at least" * bool(open_ended), *map(format_number, self.listed_cost)],
+        ]
+        notes = [*dict.fromkeys(filter(None, self.refusals))]
+        notes += [*(self.account if np.isfinite(self.recommended).any() else ()), self.count_note]
+        title = f"Recommended price {self.basis}, with its {100 * self.level:g}% interval"
+        return Table(title, ["layer", *(layer.name for layer in self.layers)], rows, notes)
+
+    def _models_table(self) -> Table:
         scores = {name: getattr(fit, self.criterion) for name, fit in self.fits.items()}
         sound = [name for name, fit in self.fits.items() if fit.converged]
         best = min(scores[name] for name in sound or scores)
@@ -84,10 +157,10 @@ class Prices(Displayable):
         for name, fit in self.fits.items():
             marks = ["doubtful"] if not fit.converged else ["see warning"] if fit.warnings else []
             marks += ["infinite mean"] if np.isinf(self.prices[name]).any() else []
+            marks += ["contradicted"] if self.contradicted[name].any() else []
             rows.append([name, *map(format_number, self.prices[name]), f"{scores[name] - best:,.1f}", ", ".join(marks)])
             rows += self._predictive_rows(name) + self._interval_rows(name)
-        condition = f" above {amount_text(self.above)}" if self.above else ""
-        notes = [f"Multiply by the expected number of claims{condition} for the cost of the cover, before any loading."]
+        notes = []
         if len(rivals := [name for name in sound if scores[name] - best <= RULED_OUT]) > 1:
             rivals_prices = np.array([self.prices[name] for name in rivals])
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -103,9 +176,8 @@ class Prices(Displayable):
             notes.append(f"Each {100 * self.level:g}% interval takes its own model to be right.")
             for name, each in self.draws.items():
                 notes += [f"{name}: {note}" for note in each.notes]
-        notes += [f"Warning: {warning}" for warning in self.warnings]
         columns = ["model", *(layer.name for layer in self.layers), f"{self.criterion.upper()} behind", ""]
-        return [Table(f"Expected payment per claim{condition}", columns, rows, notes)]
+        return Table(f"Expected payment {self.basis}", columns, rows, notes)
 
     def _predictive_rows(self, name: str) -> list[list[str]]:
         if name not in self.predictive:
@@ -127,3 +199,13 @@ class Prices(Displayable):
         if np.any(np.isnan(self.nonparametric) & ~np.isnan(low)):
             figures = {"non-parametric, at least": low, "non-parametric, at most": high}
         return [[label, *map(format_number, values), "", ""] for label, values in figures.items()]
+
+
+def _brief(amount: float) -> str:
+    return format_number(amount, 4)
+
+
+def _brief_range(low: float, high: float) -> str:
+    if np.isnan(low) or not np.isnan(determined(low, high)):
+        return _brief(low)
+    return f"{_brief(low)} or more" if high == np.inf else f"{_brief(low)} to {_brief(high)}"

@@ -1,0 +1,104 @@
+"""The claims as a life table over amounts: how many are at risk at each amount, and how many stop there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxloss.claims import Claims
+
+_POINTS_IN_A_BAND = 8
+_MOST_BANDS_SPREAD = 20_000
+# A band that starts at zero is taken to start this far below the smallest amount named.
+_BOTTOM_OF_FIRST_BAND = 1 / 50
+
+
+class Losses(NamedTuple):
+    """The claims above zero. Each lies in (lower, upper], and was at risk from `entry` up to `ceiling`."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    entry: np.ndarray
+    ceiling: np.ndarray
+    weight: np.ndarray
+
+    @classmethod
+    def of(cls, claims: Claims) -> "Losses":
+        """Leave out nil claims, and those of which nothing is known."""
+        kept = (claims.upper > 0) & ((claims.lower > 0) | (claims.upper < np.inf))
+        lower, upper = claims.lower[kept], claims.upper[kept]
+        if (lower <= 0).any():
+            smallest = np.where(lower > 0, lower, upper).min()
+            lower = np.where(lower > 0, lower, smallest * _BOTTOM_OF_FIRST_BAND)
+        entry = np.maximum(claims.deductible[kept], lower.min(initial=np.inf))
+        return cls(lower, upper, entry, claims.upper_truncation[kept], claims.weight[kept])
+
+    @property
+    def exact(self) -> np.ndarray:
+        return self.lower == self.upper
+
+    @property
+    def banded(self) -> np.ndarray:
+        return (self.lower < self.upper) & (self.upper < np.inf)
+
+    @property
+    def largest(self) -> float:
+        """The highest amount that any claim names."""
+        return float(np.where(self.upper < np.inf, self.upper, self.lower).max())
+
+
+class LifeTable(NamedTuple):
+    """The distinct amounts at which claims stop, with the claims in a band spread evenly over its logarithm.
+
+    Attributes:
+        amount: In rising order.
+        stopping, at_risk: The claims of each amount, and those that could have been.
+        in_bands: How many of those stopping were spread there from a band.
+    """
+
+    amount: np.ndarray
+    stopping: np.ndarray
+    at_risk: np.ndarray
+    in_bands: np.ndarray
+
+    @classmethod
+    def of(cls, losses: Losses) -> "LifeTable":
+        exact, banded, censored = losses.exact, losses.banded, losses.upper == np.inf
+        points = _POINTS_IN_A_BAND if banded.sum() <= _MOST_BANDS_SPREAD else 1
+        steps = np.arange(points)[::-1, None] / points
+        spread = losses.upper[banded] * (losses.lower[banded] / losses.upper[banded]) ** steps
+        shares = np.tile(losses.weight[banded] / points, points)
+        amount, place = np.unique(np.append(losses.lower[exact], spread), return_inverse=True)
+        stopping = np.bincount(place, np.append(losses.weight[exact], shares), len(amount))
+        in_bands = np.bincount(place[exact.sum() :], shares, len(amount))
+
+        def reaching(amounts: np.ndarray, weights: np.ndarray, side: str) -> np.ndarray:
+            totals = np.bincount(np.searchsorted(amount, amounts, side), weights, len(amount) + 1)  # type: ignore[call-overload]
+            return np.cumsum(totals[::-1])[::-1][1:]
+
+        still_open = reaching(losses.lower[censored], losses.weight[censored], "right")
+        not_entered = reaching(losses.entry, losses.weight, "left")
+        at_risk = np.cumsum(stopping[::-1])[::-1] + still_open - not_entered
+        return cls(amount, stopping, np.maximum(at_risk, stopping), in_bands)
+
+    @property
+    def hazard(self) -> np.ndarray:
+        """The fall in the log survival function at each amount. Half a claim keeps the last one finite."""
+        return np.log1p(self.stopping / (self.at_risk - self.stopping + 0.5))
+
+    @property
+    def variance(self) -> np.ndarray:
+        """Greenwood's variance of `hazard`."""
+        return self.stopping / ((self.at_risk + 0.5) * (self.at_risk - self.stopping + 0.5))
+
+    def ties(self, count: float, share: float) -> np.ndarray:
+        """Whether each amount is that of at least `count` claims, and of `share` of those at risk."""
+        tied = self.stopping - self.in_bands
+        return (tied >= count) & (tied >= share * self.at_risk)
+
+    def every(self, step: float) -> np.ndarray:
+        """Positions of amounts about `step` apart in depth, closer among the smallest, and ending at the largest."""
+        depth = np.cumsum(self.hazard)
+        goals = np.append(step * np.array([1 / 16, 1 / 4, 1 / 2]), np.arange(step, depth[-1], step))
+        # The nudge keeps rounding in the sums from choosing between neighbours.
+        places = np.searchsorted(depth, goals * (1 - 1e-9))
+        return np.unique(np.append(places, len(depth) - 1).clip(max=len(depth) - 1))
