@@ -40,6 +40,19 @@ def central_interval(values: np.ndarray, level: float) -> tuple[Any, Any]:
     return (low, high) if np.ndim(low) else (float(low), float(high))
 
 
+def without_bias(values: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """Bootstrap values with their ranks shifted, so that their percentiles are Efron's bias-corrected ones."""
+    from scipy.special import ndtr, ndtri
+
+    count, ordered = len(values), np.sort(values, axis=0)
+    # Values that differ from the estimate only by rounding tie with it.
+    tied = np.isclose(values, estimate, 1e-9, 0)
+    bias = ndtri((((values < estimate) & ~tied).sum(0) + (tied.sum(0) + 1) / 2) / (count + 1))
+    scores = ndtri(np.arange(1, count + 1) / (count + 1)).reshape(-1, *(1,) * (values.ndim - 1))
+    ranks = np.rint(ndtr(scores + 2 * bias) * (count + 1) - 1).clip(0, count - 1).astype(int)
+    return np.where(np.isnan(ordered[-1]), np.nan, np.take_along_axis(ordered, ranks, axis=0))
+
+
 def mean_and_infinite_share(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Along the first axis: the mean, NaN where any value is infinite, and the share of values that are."""
     infinite = np.isinf(values)
@@ -78,6 +91,13 @@ def evaluate_each(function: Callable[[Distribution], ArrayLike], laws: Distribut
         return np.array([function(take(laws, i)) for i in range(size_of(laws))], dtype=float)
 
 
+def _parameter(laws: Distribution, name: object, batch_axes: int) -> np.ndarray:
+    named = laws._params() | flatten(laws._params(), batch_axes)
+    if not isinstance(name, str) or name not in named:
+        raise InputError(f"Give a function of the distribution or one of {', '.join(named)}, not {name!r:.60}.")
+    return np.array(named[name], dtype=float)
+
+
 class Draws(Displayable):
     """What a bootstrap and a posterior share."""
 
@@ -94,9 +114,21 @@ class Draws(Displayable):
         """The distributions that intervals are made from, along a first axis."""
         raise NotImplementedError
 
+    def _groups(self) -> list[Distribution]:
+        """The same in batches, one for each model. Every distribution in them counts alike."""
+        return [self._laws()]
+
+    @property
+    def _has_intervals(self) -> bool:
+        return True
+
+    @property
+    def _count(self) -> int:
+        return sum(map(size_of, self._groups()))
+
     def _too_few(self, level: float) -> list[str]:
         """Say so if the ends of an interval would lie beyond the smallest and the largest draw."""
-        count, needed = size_of(self._laws()), int(np.ceil(2 / (1 - check_level(level)) - 1 - 1e-6))
+        count, needed = self._count, int(np.ceil(2 / (1 - check_level(level)) - 1 - 1e-6))
         if count >= needed:
             return []
         return [
@@ -107,17 +139,31 @@ class Draws(Displayable):
     def values(self, quantity: Quantity) -> np.ndarray:
         """One row for each distribution: a function of it, or a parameter such as "sigma" or "sigma[1]"."""
         laws = self._laws()
-        if callable(quantity):
-            return evaluate_each(quantity, laws)
-        named = laws._params() | flatten(laws._params(), 1)
-        if not isinstance(quantity, str) or quantity not in named:
-            raise InputError(f"Give a function of the distribution or one of {', '.join(named)}, not {quantity!r:.60}.")
-        return np.array(named[quantity], dtype=float)
+        return evaluate_each(quantity, laws) if callable(quantity) else _parameter(laws, quantity, 1)
 
-    def interval(self, quantity: Quantity, level: float = 0.95) -> tuple[Any, Any]:
-        """The equal-tailed interval, (low, high), for a parameter or for any function of the distribution."""
+    def estimate(self, quantity: Quantity) -> np.ndarray:
+        """The same quantity under the fit."""
+        law = self.fit.distribution
+        with float64():
+            return (np.array(quantity(law), dtype=float) if callable(quantity) else _parameter(law, quantity, 0))[()]
+
+    def _corrected(self, quantity: Quantity) -> np.ndarray:
+        raise InputError(f"Bias correction is for a bootstrap, not a {self._method}. Leave bias_corrected unset.")
+
+    def _for_intervals(self, quantity: Quantity, bias_corrected: bool | None = None) -> np.ndarray:
+        """The values whose percentiles are the ends of intervals."""
+        corrected = getattr(self, "bias_corrected", False) if bias_corrected is None else bias_corrected
+        return self._corrected(quantity) if corrected else self.values(quantity)
+
+    def interval(
+        self, quantity: Quantity, level: float = 0.95, *, bias_corrected: bool | None = None
+    ) -> tuple[Any, Any]:
+        """The equal-tailed interval, (low, high), for a parameter or for any function of the distribution.
+
+        `bias_corrected` overrides the choice made in `bootstrap`.
+        """
         announce(self._too_few(level), self._method)
-        return central_interval(self.values(quantity), level)
+        return central_interval(self._for_intervals(quantity, bias_corrected), level)
 
     def responsibilities(
         self, claims: Claims | ArrayLike | None = None, level: float = 0.95

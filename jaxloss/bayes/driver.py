@@ -87,11 +87,11 @@ def posterior(
         raise InputError(f'The method must be "nuts" or "laplace", not {method!r:.40}.')
     fit = as_fit(claims, model, seed)
     bound = fit._bound()
-    if not (sites := sites_of(bound, fit.distribution)):
+    if not (sites := sites_of(bound, fit)):
         raise InputError(f"{fit.model} has no free parameter to sample. Leave at least one unset.")
     with float64():
         chosen = priors_for(bound, sites, priors)
-        target = Target(bound, sites, chosen, fit.distribution)
+        target = Target(bound, sites, chosen, fit)
     starts, notes, warnings = _starts(fit, chains), held_notes(bound), []
     if bound.estimated[0] and not bound.searched[0] and not bound.parts[0]._shares_scale:
         notes.append("The Pareto scale is held at the smallest claim.")

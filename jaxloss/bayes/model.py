@@ -57,7 +57,7 @@ def numpyro_model(
     """
     fit = as_fit(claims, model, 0)
     bound, rows = fit._bound(), fit.claims
-    sites = sites_of(bound, fit.distribution)
+    sites = sites_of(bound, fit)
     with float64():
         chosen = priors_for(bound, sites, priors)
 

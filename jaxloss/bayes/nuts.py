@@ -9,7 +9,7 @@ import numpy as np
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
-from jaxloss.bayes.target import Data, Mode, Sites, Target, potential, raw_key
+from jaxloss.bayes.target import Data, Mode, Sites, Target, potential, raw_key, raw_keys
 from jaxloss.runtime import Array, Program, Tree, in_threads, join, take
 
 WARMUP = 400
@@ -32,16 +32,17 @@ class Chain(NamedTuple):
 
 def _kernel(sites: Sites, data: Data, chain: Chain) -> tuple[HMCState, Callable[[HMCState], HMCState]]:
     begin, step = hmc(lambda z: potential(sites, data, chain.centre + chain.root @ z), algo="NUTS")
-    state = begin(
-        chain.start,
-        WARMUP,
-        step_size=0.5,
-        dense_mass=True,
-        target_accept_prob=chain.acceptance,
-        max_tree_depth=MAX_DEPTH,
-        trajectory_length=None,
-        rng_key=chain.key,
-    )
+    with raw_keys():
+        state = begin(
+            chain.start,
+            WARMUP,
+            step_size=0.5,
+            dense_mass=True,
+            target_accept_prob=chain.acceptance,
+            max_tree_depth=MAX_DEPTH,
+            trajectory_length=None,
+            rng_key=chain.key,
+        )
     return state, step
 
 
@@ -60,7 +61,8 @@ def _segment(sites: Sites, data: Data, chain: Chain, state: HMCState) -> tuple[H
         }
         return state, (chain.centre + chain.root @ state.z, stats)
 
-    return jax.lax.scan(advance, state, length=_SEGMENT)
+    with raw_keys():
+        return jax.lax.scan(advance, state, length=_SEGMENT)
 
 
 def _strong(state: Tree) -> Tree:

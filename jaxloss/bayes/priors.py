@@ -82,7 +82,7 @@ def kind_of(bound: BoundModel, site: Site) -> Kind:
 def _default(bound: BoundModel, site: Site) -> dist.Distribution:
     if not site.owners:
         # An Erlang mixture gives single large claims a component each, which a heavier prior would inflate.
-        flat = bound.parts[0]._shares_scale or bound.layout.spliced
+        flat = bound.parts[0]._shares_scale or bound.layout.spliced or bound.layout.count == 1
         return dist.Dirichlet(np.full(site.shape, 1.0 if flat else _WEIGHT_CONCENTRATION))
     (centre, width, narrowing), kind = site_beliefs(bound, site), kind_of(bound, site)
     if np.all(narrowing > 0):

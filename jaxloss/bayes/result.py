@@ -126,10 +126,6 @@ class Posterior(Draws):
         return sets
 
     @property
-    def _count(self) -> int:
-        return self._draws._batch_shape[0]
-
-    @property
     def _labels(self) -> list[str]:
         return free_labels(self._target)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxloss.distributions import Distribution, replace
-from jaxloss.fitting import BoundModel
+from jaxloss.distributions import Distribution, has_zero, join_zero, replace, split_zero
+from jaxloss.fitting import BoundModel, Fit
 from jaxloss.likelihood import smooth_names
 from jaxloss.runtime import Array, namespace
 
@@ -21,7 +21,7 @@ class Site:
     entries: tuple[int, ...] | None = None
 
 
-def sites_of(bound: BoundModel, law: Distribution) -> tuple[Site, ...]:
+def sites_of(bound: BoundModel, fit: Fit) -> tuple[Site, ...]:
     """The free sites. Thresholds and Erlang shapes are never among them."""
     owners = [
         (k, name)
@@ -34,10 +34,12 @@ def sites_of(bound: BoundModel, law: Distribution) -> tuple[Site, ...]:
         replace(part, **{name: float(owners.index((k, name))) if (k, name) in owners else -1.0 for name in part.kinds})
         for k, part in enumerate(bound.parts)
     ]
-    tags, sites = bound.template._with_parts(tagged, None)._params(), []
-    for key, value in law._params().items():
+    marked, zero, sites = bound.template._with_parts(tagged, None), has_zero(fit._template), []
+    tags = (join_zero(fit._template, None, marked) if zero else marked)._params()
+    for key, value in fit.params.items():
         if tags[key] is None:
-            if bound.fixed_log_weight is None and np.size(value) > 1:
+            fixed = split_zero(fit._template)[0] if zero and key == "weight" else bound.fixed_log_weight
+            if fixed is None and np.size(value) > 1:
                 sites.append(Site(key, (), np.shape(value)))
         elif len(free := np.flatnonzero(np.ravel(tags[key]) >= 0)):
             own = tuple(owners[int(tag)] for tag in np.ravel(tags[key])[free])

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import jax
@@ -10,15 +11,14 @@ import numpy as np
 import numpyro
 from numpyro.distributions import biject_to
 from numpyro.distributions.transforms import Transform
-from numpyro.infer.util import potential_energy
 
-from jaxloss.bayes.model import sample_law, shaped
+from jaxloss.bayes.model import shaped
 from jaxloss.bayes.priors import kind_of, site_beliefs
 from jaxloss.bayes.space import Site, law_at, values_of
-from jaxloss.distributions import Distribution
+from jaxloss.distributions import Distribution, has_zero, join_zero, split_zero
 from jaxloss.errors import InputError
-from jaxloss.fitting import BoundModel
-from jaxloss.likelihood import Merged, merged, merged_loglik
+from jaxloss.fitting import BoundModel, Fit
+from jaxloss.likelihood import Merged, merge, merged, merged_loglik
 from jaxloss.resampling import exchangeable
 from jaxloss.runtime import Array, Program, in_blocks
 
@@ -53,13 +53,21 @@ def _split(sites: Sites, vector: Array) -> dict[str, jax.Array]:
     return {site.key: piece if site.shape else piece[0] for site, piece in zip(sites, pieces, strict=True)}
 
 
-def _merged_model(sites: Sites, data: Data) -> None:
-    numpyro.factor("claims", merged_loglik(sample_law(sites, data.priors, data.base), data.terms))
+def values_and_log_prior(sites: Sites, priors: Priors, vector: Array) -> tuple[dict[str, jax.Array], jax.Array]:
+    """The sites' values at an unconstrained vector, and that vector's log prior density."""
+    # No NumPyro model is run, since all threads share its stack of handlers.
+    transforms, free, values, total = _transforms(sites, priors), _split(sites, vector), {}, jnp.zeros(())
+    for site in sites:
+        values[site.key] = value = transforms[site.key](free[site.key])
+        total += jnp.sum(transforms[site.key].log_abs_det_jacobian(free[site.key], value))
+        total += shaped(priors[site.key], site).log_prob(value)
+    return values, total
 
 
 def potential(sites: Sites, data: Data, vector: Array) -> jax.Array:
     """Minus the log posterior density of the unconstrained vector."""
-    energy = potential_energy(_merged_model, (sites, data), {}, _split(sites, vector))
+    values, log_prior = values_and_log_prior(sites, data.priors, vector)
+    energy = -(log_prior + merged_loglik(law_at(sites, data.base, values), data.terms))
     return jnp.where(jnp.isfinite(energy), energy, jnp.inf)
 
 
@@ -78,10 +86,9 @@ def _unconstrain(sites: Sites, priors: Priors, values: dict[str, Array]) -> jax.
 
 
 def _from_priors(sites: Sites, priors: Priors, key: Array) -> dict[str, jax.Array]:
-    keys = jax.random.split(key, len(sites))
-    return {
-        site.key: shaped(priors[site.key], site).sample(own, (_BLOCK,)) for site, own in zip(sites, keys, strict=True)
-    }
+    with raw_keys():
+        keys = zip(sites, jax.random.split(key, len(sites)), strict=True)
+        return {site.key: shaped(priors[site.key], site).sample(own, (_BLOCK,)) for site, own in keys}
 
 
 _slope = Program(lambda sites, data, vector: jax.value_and_grad(lambda at: potential(sites, data, at))(vector))
@@ -93,13 +100,18 @@ def raw_key(*seeds: int) -> np.ndarray:
     return np.random.SeedSequence(seeds).generate_state(2)
 
 
+def raw_keys() -> AbstractContextManager[object]:
+    """Read such keys as the generator they were made for, whichever one the user has made JAX's default."""
+    return jax.default_prng_impl("threefry2x32")
+
+
 class Target:
     """One posterior."""
 
-    def __init__(self, bound: BoundModel, sites: Sites, priors: Priors, base: Distribution) -> None:
+    def __init__(self, bound: BoundModel, sites: Sites, priors: Priors, fit: Fit) -> None:
         self.bound, self.sites = bound, sites
-        priors, base = jax.tree.map(lambda leaf: np.asarray(leaf, dtype=np.float64), (priors, base))
-        self.data = Data(priors, base, merged(bound.sample.terms, base))
+        priors, base = jax.tree.map(lambda leaf: np.asarray(leaf, dtype=np.float64), (priors, fit.distribution))
+        self.data = Data(priors, base, merged(merge(fit.claims) if has_zero(base) else bound.sample.terms, base))
 
     def slope(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         """The potential and its gradient."""
@@ -137,10 +149,12 @@ class Target:
 
     def arranged(self, law: Distribution) -> Distribution:
         """The law with its components in the order that the priors favour, for priors that tell them apart."""
-        parts, log_weight = law._parts()
+        nil, rest = split_zero(law) if has_zero(law) else (None, law)
+        parts, log_weight = rest._parts()
 
         def reordered(order: np.ndarray) -> Distribution:
-            return law._with_parts([parts[k] for k in order], np.asarray(log_weight)[order])
+            moved = rest._with_parts([parts[k] for k in order], np.asarray(log_weight)[order])
+            return moved if nil is None else join_zero(law, nil, moved)
 
         def cost(order: np.ndarray) -> float:
             return self.slope(self.start(reordered(order), np.inf))[0]

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from jaxloss.basics import announce, check_whole
 from jaxloss.claims import Claims, as_claims
-from jaxloss.distributions import ErlangMixture, Splice
+from jaxloss.distributions import ErlangMixture, Splice, has_zero
 from jaxloss.errors import InputError
 from jaxloss.fitting.models import checks
 from jaxloss.fitting.models.bound import BoundModel
@@ -15,9 +15,11 @@ from jaxloss.fitting.models.coordinates import law_of
 from jaxloss.fitting.models.criteria import check_criterion, score
 from jaxloss.fitting.models.labels import as_labels
 from jaxloss.fitting.models.names import Model, ModelLike, Start, as_model, body_of
+from jaxloss.fitting.models.nil import positive_start
 from jaxloss.fitting.models.sample import Sample
 from jaxloss.fitting.results import diagnosis
 from jaxloss.fitting.results.fit import Fit
+from jaxloss.fitting.results.nil import fit_with_zero
 from jaxloss.fitting.results.outcome import to_fit
 from jaxloss.fitting.results.uncertainty import flatten
 from jaxloss.fitting.searches import starts
@@ -49,7 +51,8 @@ def fit(
 
     Args:
         claims: `Claims`, or a plain array of exact ground-up losses.
-        model: A name such as "gamma", "lognormal:3" or "lognormal:auto", or a distribution with parameters unset.
+        model: A name such as "gamma", "lognormal:3", "lognormal:auto" or "zero+gamma" (with a share of nil claims), or
+            a distribution with parameters unset.
         start: A distribution, or a dict with keys of `Fit.params`. The fit is then the maximum that it leads to,
             with its Erlang shapes and splice threshold held.
         seed: Chooses the random starts of a mixture.
@@ -126,6 +129,11 @@ def fit_sample(
     restarts: int | None = None,
 ) -> Fit:
     """Fit prepared claims, without raising warnings."""
+    if has_zero(model.template):
+        own = positive_start(start, model)
+        return fit_with_zero(
+            model, sample.claims, lambda rest: fit_sample(model.positive, prepare(rest), own, seed, criterion, restarts)
+        )
     if start is None:
         found, notes = _search(model, sample, seed, criterion, restarts)
     else:
@@ -143,6 +151,8 @@ def fit_sample(
 
 
 def _textbook(model: Model, sample: Sample, start: Start | None, seed: int, tolerance: float) -> Fit:
+    if has_zero(model.template):
+        raise InputError(f"The textbook iteration has no mass at zero. Use the default method for {model.name}.")
     if start is None:
         raise InputError("The textbook iteration needs a start. Pass start= a distribution or a dict of parameters.")
     bound = for_textbook(_checked(model, sample))

@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxloss.basics import Displayable, Table, amount_text, announce, counted, format_number
 from jaxloss.claims import Claims
-from jaxloss.distributions import Distribution
+from jaxloss.distributions import Distribution, has_zero
 from jaxloss.errors import InputError
-from jaxloss.fitting import Fit, law_of, start_at
+from jaxloss.fitting import Fit, Model, fit_sample, law_of, prepare, start_at
 from jaxloss.likelihood import window_start
 from jaxloss.resampling.intervals import held_notes, outcomes
 from jaxloss.resampling.refitting import REFIT, Progress, Refitter, check_request, in_batches
@@ -144,6 +144,16 @@ def _heaping(
     return []
 
 
+def _tested_part(fit: Fit) -> tuple[Fit, list[str]]:
+    """A nil share fits any claims exactly, so the test is of the rest, on claims that do not depend on the share."""
+    if not has_zero(fit.distribution):
+        return fit, []
+    rest, rows = fit._without_zero(), fit._nil_rows()
+    if not rows.separable:
+        rest = fit_sample(Model(rest._template), prepare(rows.surely_positive()), rest.distribution)
+    return rest, [f"The tests are of {rest.model}, on the {counted(rest.claims.n, 'claim')} known not to be nil."]
+
+
 def goodness_of_fit(
     fit: Fit, replicates: int = 999, seed: int = 0, *, progress: Progress | None = None
 ) -> GoodnessOfFit:
@@ -156,6 +166,7 @@ def goodness_of_fit(
     from scipy.stats import kstwo
 
     replicates, seed = check_request(fit, replicates, seed)
+    model, (fit, scope) = fit.model, _tested_part(fit)
     bound, law = fit._bound(), fit.distribution
     source = parametric(law, fit.claims, fit._labels)
     claims, refitter, start = source.claims, Refitter(bound, source, replicates), start_at(bound, law)
@@ -179,7 +190,7 @@ def goodness_of_fit(
     at = positions(laws, observed(source), claims)
     values = statistics(at, claims.weight[None], bands)[0]
     pvalues = monte_carlo_pvalue(values, simulated)
-    notes, failed = held_notes(bound) + source.notes, int(np.count_nonzero(outcome))
+    notes, failed = scope + held_notes(bound) + source.notes, int(np.count_nonzero(outcome))
     if failed:
         notes.append(
             f"{failed:,} of {replicates:,} refits reached no regular maximum; "
@@ -188,9 +199,9 @@ def goodness_of_fit(
     warnings = _heaping(laws, claims, at, pvalues, simulated) + too_few(len(simulated))
     if not fit.converged:
         warnings.append("The fit is not a regular maximum, so these p-values are only a rough guide.")
-    announce(warnings, f"test of {fit.model}")
+    announce(warnings, f"test of {model}")
     return GoodnessOfFit(
-        fit.model,
+        model,
         dict(zip(NAMES, values.tolist(), strict=True)),
         dict(zip(NAMES, pvalues.tolist(), strict=True)),
         float(kstwo.sf(values[0], max(round(claims.n), 1))),

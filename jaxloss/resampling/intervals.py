@@ -2,18 +2,20 @@
 
 import functools
 from dataclasses import dataclass
+from typing import overload
 
 import jax
 import numpy as np
 
 from jaxloss.basics import Table, announce, counted, format_number
-from jaxloss.distributions import Distribution
-from jaxloss.draws import Draws, central_interval, tail_names
+from jaxloss.distributions import Distribution, has_zero
+from jaxloss.draws import Draws, Quantity, central_interval, tail_names, without_bias
 from jaxloss.errors import InputError
 from jaxloss.fitting import (
     BoundModel,
     Fit,
     Flaw,
+    Ranking,
     Solved,
     flatten,
     flaws,
@@ -23,7 +25,9 @@ from jaxloss.fitting import (
     textbook_options,
 )
 from jaxloss.resampling.matching import matched
-from jaxloss.resampling.refitting import REFIT, Progress, Refitter, check_request, in_batches
+from jaxloss.resampling.nil import joint_refits, with_nil_shares
+from jaxloss.resampling.pooling import PooledBootstrap, pool
+from jaxloss.resampling.refitting import REFIT, Progress, Refitter, check_request, in_batches, smallest_is_scale
 from jaxloss.resampling.simulation import Resampled, parametric
 from jaxloss.runtime import join, take
 from jaxloss.solvers import Status
@@ -31,11 +35,12 @@ from jaxloss.solvers import Status
 OUTCOMES = np.array(["converged", "no maximum", "collapsed", "failed"])
 # Above this share of failed refits, the intervals themselves are in doubt.
 _TOLERABLE_FAILURES = 0.02
+_JOINT_BATCH = 16
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Bootstrap(Draws):
-    """Refits of a model to replicate claims. `interval` gives percentile intervals.
+    """Refits of a model to replicate claims. `interval` gives percentile intervals, or bias-corrected ones.
 
     Attributes:
         fit: The fit that was replicated.
@@ -43,6 +48,7 @@ class Bootstrap(Draws):
         seed: The seed.
         notes: What was held fixed, how claims were simulated, and what became of refits that did not converge.
         warnings: Reasons for doubt, as sentences.
+        bias_corrected: Whether intervals are, unless asked otherwise.
 
     >>> import jaxloss as jl
     >>> boot = jl.bootstrap(jl.fit([100, 200, 600, 900], "exponential"), replicates=200)
@@ -57,6 +63,7 @@ class Bootstrap(Draws):
     warnings: list[str]
     _all_laws: Distribution
     _outcome: np.ndarray
+    bias_corrected: bool = False
 
     @property
     def params(self) -> dict[str, np.ndarray]:
@@ -97,17 +104,22 @@ class Bootstrap(Draws):
     def _has_intervals(self) -> bool:
         return bool((self._outcome <= 1).any())
 
+    def _corrected(self, quantity: Quantity) -> np.ndarray:
+        return without_bias(self.values(quantity), self.estimate(quantity))
+
     def _tables(self, level: float = 0.95) -> list[Table]:
         rows, warnings = [], self.warnings
         if self._has_intervals:
             warnings = warnings + self._too_few(level)
             errors, draws = flatten(self.stderr), flatten(self._laws()._params(), 1)
             for label, estimate in flatten(self.fit.params).items():
-                spread = [format_number(value, 4) for value in (errors[label], *central_interval(draws[label], level))]
+                ends = central_interval(self._for_intervals(label), level)
+                spread = [format_number(value, 4) for value in (errors[label], *ends)]
                 held = (draws[label] == estimate).all() and len(draws[label]) > 1
                 rows.append([label, format_number(estimate), *(["held", "", ""] if held else spread)])
         title = f"{self.kind.capitalize()} bootstrap of {self.fit.model}: {counted(len(self._outcome), 'replicate')}"
-        notes = [*self.notes, *(f"Warning: {warning}" for warning in warnings)]
+        notes = ["Intervals are bias-corrected."] * self.bias_corrected
+        notes += [*self.notes, *(f"Warning: {warning}" for warning in warnings)]
         return [Table(title, ["parameter", "estimate", "std. error", *tail_names(level)], rows, notes)]
 
 
@@ -143,47 +155,35 @@ def _failures(outcome: np.ndarray) -> str:
     return f"Of {counted(len(outcome), 'refit')}, {listed}."
 
 
-def bootstrap(
-    fit: Fit,
-    replicates: int = 1000,
-    kind: str = "parametric",
-    seed: int = 0,
-    *,
-    tolerance: float | None = None,
-    progress: Progress | None = None,
+def _bootstrap(
+    whole: Fit,
+    replicates: int,
+    kind: str,
+    seed: int,
+    bias_corrected: bool,
+    tolerance: float | None,
+    progress: Progress | None,
 ) -> Bootstrap:
-    """Refit a model to many replicates of its claims, each from the estimate and to convergence.
-
-    Args:
-        fit: The result of `fit`.
-        replicates: How many.
-        kind: "parametric" simulates every claim under its own deductible, limit and bands; "resample" draws claims
-            with replacement.
-        seed: The replicates depend on it alone.
-        tolerance: If given, refits are textbook EM with this stopping rule. A loose one makes intervals too narrow.
-        progress: Called with the number of replicates done, their total and the model's name.
-
-    >>> import jaxloss as jl
-    >>> fit = jl.fit([100, 200, 600, 900], "exponential")
-    >>> low, high = bootstrap(fit, 200).interval(lambda law: law.layer(500, 1000), level=0.9)
-    >>> bool(low < fit.distribution.layer(500, 1000) < high)
-    True
-    """
-    replicates, seed = check_request(fit, replicates, seed)
-    if kind not in ("parametric", "resample"):
-        raise InputError(f'The kind must be "parametric" or "resample", not {kind!r:.40}.')
-    bound, options = fit._bound(), REFIT
+    joint = has_zero(whole.distribution) and not whole._nil_rows().separable
+    fit = whole if joint else whole._without_zero()
+    bound, options, law = fit._bound(), REFIT, fit.distribution
     if tolerance is not None:
+        if has_zero(whole.distribution):
+            raise InputError(f"The textbook iteration has no mass at zero. Leave tolerance unset for {whole.model}.")
         bound, options = for_textbook(bound), textbook_options(tolerance)
-    law = fit.distribution
     source = parametric(law, fit.claims, fit._labels) if kind == "parametric" else Resampled(fit.claims, fit._labels)
-    refitter, start = Refitter(bound, source, replicates), start_at(bound, law)
+    if joint:
+        refit, size = joint_refits(fit, source, seed), _JOINT_BATCH
+    else:
+        refitter, start = Refitter(bound, source, replicates), start_at(bound, law)
+        size = refitter.batch_size
 
-    def refit(first: int, count: int) -> tuple[Distribution, np.ndarray]:
-        solved = refitter.solve(source.draw(seed, first, count), start, options)
-        return matched(bound, law_of(bound, solved), law), outcomes(bound, solved)
+        def refit(first: int, count: int) -> tuple[Distribution, np.ndarray]:
+            solved = refitter.solve(source.draw(seed, first, count), start, options)
+            return law_of(bound, solved), outcomes(bound, solved)
 
-    laws, outcome = join(*in_batches(refit, replicates, refitter.batch_size, progress, fit.model))
+    laws, outcome = join(*in_batches(refit, replicates, size, progress, whole.model))
+    laws = matched(bound, laws, law)
     if (outcome == 3).any():
         laws = jax.tree.map(
             lambda leaf: np.where((outcome == 3).reshape(-1, *(1,) * (leaf.ndim - 1)), np.nan, leaf), laws
@@ -192,7 +192,7 @@ def bootstrap(
     warnings: list[str] = []
     if outcome.any():
         (warnings if np.mean(outcome > 0) > _TOLERABLE_FAILURES else notes).append(_failures(outcome))
-    if refitter.scale_is_smallest:
+    if smallest_is_scale(bound):
         warnings.append(
             "The Pareto scale is the smallest claim, so no refit can fall below it, though the true scale does. "
             "The interval for the scale is not valid."
@@ -203,5 +203,72 @@ def bootstrap(
         )
     elif not fit.converged and fit._tolerance is None:
         warnings.append("The fit itself is not a regular maximum, so intervals for its parameters are not valid.")
-    announce(warnings, f"bootstrap of {fit.model}")
-    return Bootstrap(fit, kind, seed, notes, warnings, laws, outcome)
+    if has_zero(whole.distribution) and not joint:
+        laws = with_nil_shares(whole, laws, replicates, seed)
+    return Bootstrap(whole, kind, seed, notes, warnings, laws, outcome, bias_corrected)
+
+
+@overload
+def bootstrap(
+    fit: Fit,
+    replicates: int = 1000,
+    kind: str = "parametric",
+    seed: int = 0,
+    *,
+    bias_corrected: bool | None = None,
+    tolerance: float | None = None,
+    progress: Progress | None = None,
+) -> Bootstrap: ...
+@overload
+def bootstrap(
+    fit: Ranking,
+    replicates: int = 1000,
+    kind: str = "parametric",
+    seed: int = 0,
+    *,
+    bias_corrected: bool | None = None,
+    tolerance: float | None = None,
+    progress: Progress | None = None,
+) -> PooledBootstrap: ...
+def bootstrap(
+    fit: Fit | Ranking,
+    replicates: int = 1000,
+    kind: str = "parametric",
+    seed: int = 0,
+    *,
+    bias_corrected: bool | None = None,
+    tolerance: float | None = None,
+    progress: Progress | None = None,
+) -> Bootstrap | PooledBootstrap:
+    """Refit a model to many replicates of its claims, each from the estimate and to convergence.
+
+    Args:
+        fit: The result of `fit`. Or a ranking, whose models then share the replicates by Akaike weight, so that
+            intervals allow for the choice of model.
+        replicates: How many.
+        kind: "parametric" simulates every claim under its own deductible, limit and bands; "resample" draws claims
+            with replacement.
+        seed: The replicates depend on it alone.
+        bias_corrected: Whether intervals allow for refits that fall mostly on one side of the estimate, as the
+            price of a high layer does. The default is no for a fit, and yes for a ranking.
+        tolerance: If given, refits are textbook EM with this stopping rule. A loose one makes intervals too narrow.
+        progress: Called with the number of replicates done, their total and the model's name.
+
+    >>> import jaxloss as jl
+    >>> fit = jl.fit([100, 200, 600, 900], "exponential")
+    >>> low, high = bootstrap(fit, 200).interval(lambda law: law.layer(500, 1000), level=0.9)
+    >>> bool(low < fit.distribution.layer(500, 1000) < high)
+    True
+    """
+    replicates, seed = check_request(fit.best if isinstance(fit, Ranking) else fit, replicates, seed)
+    if kind not in ("parametric", "resample"):
+        raise InputError(f'The kind must be "parametric" or "resample", not {kind!r:.40}.')
+    corrected = isinstance(fit, Ranking) if bias_corrected is None else bool(bias_corrected)
+
+    def one(own: Fit, count: int, own_seed: int, before: int) -> Bootstrap:
+        report = progress and (lambda done, _, name: progress(before + done, replicates, name))
+        return _bootstrap(own, count, kind, own_seed, corrected, tolerance, report)
+
+    result = pool(fit, replicates, seed, corrected, one) if isinstance(fit, Ranking) else one(fit, replicates, seed, 0)
+    announce(result.warnings, f"bootstrap of {fit.model}" if isinstance(fit, Fit) else result._method)
+    return result

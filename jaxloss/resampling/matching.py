@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import jax
 import numpy as np
 
-from jaxloss.distributions import Amount, Distribution
+from jaxloss.distributions import Amount, Distribution, has_zero, join_zero, split_zero
 from jaxloss.fitting import BoundModel
 from jaxloss.runtime import Array, in_blocks, jit, xp
 
@@ -47,6 +47,9 @@ def matched(bound: BoundModel, laws: Distribution, target: Distribution) -> Dist
     """Reorder the components of each law along the first axis to lie nearest to the target's."""
     if not (sets := exchangeable(bound)):
         return laws
+    if has_zero(laws):
+        nil, rest = split_zero(laws)
+        return join_zero(laws, nil, matched(bound, rest, split_zero(target)[1]))
     from scipy.optimize import linear_sum_assignment
 
     (parts, log_weight), wanted = laws._parts(), target._parts()[0]

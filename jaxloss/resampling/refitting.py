@@ -43,13 +43,17 @@ def in_batches(
         yield outcome
 
 
+def smallest_is_scale(bound: BoundModel) -> bool:
+    """Whether the model has a Pareto whose scale is the smallest claim."""
+    return bool(bound.estimated[0] and not bound.searched[0] and isinstance(bound.parts[0], Pareto))
+
+
 class Refitter:
     """Fits one model to the replicates of one source."""
 
     def __init__(self, bound: BoundModel, source: Source, replicates: int) -> None:
         self.bound, self.source, self.runner = bound, source, runner_for(bound, replicates=replicates)
         self.batch_size = min(problems_per_pack(len(source.claims)), self.runner.capacity)
-        self.scale_is_smallest = bound.estimated[0] and not bound.searched[0] and isinstance(bound.parts[0], Pareto)
         windows, index = distinct_windows(source.claims)
         self._by_window = np.argsort(index, kind="stable")
         self._window_starts = np.searchsorted(index[self._by_window], np.arange(len(windows)))
@@ -101,7 +105,7 @@ class Refitter:
 
     def _held(self, batch: Replicates, held: np.ndarray) -> np.ndarray:
         """Held values stay as they are, except that a lone Pareto's scale is each replicate's smallest claim."""
-        if self.scale_is_smallest:
+        if smallest_is_scale(self.bound):
             held = held.copy()
             smallest = np.where(batch.weight > 0, batch.upper, np.inf).min(1)
             held[:, 0] = np.repeat(smallest, len(held) // len(smallest))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from jaxloss.basics import amount_text
 from jaxloss.claims import Claims
-from jaxloss.distributions import Amount, Distribution
+from jaxloss.distributions import Amount, Distribution, has_zero
 from jaxloss.errors import InputError
 from jaxloss.likelihood import UNLABELLED, log_between, responsibilities, window_start
 from jaxloss.resampling.recording import Recording
@@ -109,6 +109,9 @@ class Simulated:
         self.claims = claims._take(rows)._replace(weight=(claims.weight / copies)[rows])
         self.recording = Recording(self.claims)
         self.notes = self.recording.notes
+        # Where the lowest band holds zero and no claim is listed as nil, a nil claim is one more in that band.
+        hidden = (self.recording.in_band & (self.claims.lower < 0)).any() and not (claims.upper == 0).any()
+        self.shows_nil = has_zero(law) and not hidden
         if labels is not None:
             self.notes.append("A labelled claim stays labelled, with the component that its simulated loss came from.")
 
@@ -122,9 +125,12 @@ class Simulated:
         position, choice, *others = uniforms
         start, end = self.recording.start, self.claims.upper_truncation
         loss = draw_losses(law, position, choice, start, end)
+        nil = (loss == 0) & (loss >= self.claims.min_loss) if self.shows_nil else None
         # A very heavy or very sharp law can round a draw to infinity or to zero.
         loss = loss.clip(1e-300 if law._positive else -1e300, 1e300)
         lower, upper = self.recording.record(loss, others[0] if others else None)
+        if nil is not None:
+            lower, upper = np.where(nil, 0, lower), np.where(nil, 0, upper)
         labels = None if self.labels is None else _relabelled(law, loss, self.labels != UNLABELLED, others[-1])
         return Replicates(lower, upper, np.broadcast_to(self.claims.weight, loss.shape), labels)
 
@@ -144,7 +150,7 @@ class Grouped:
         lower, upper = np.maximum(ends[:-1], windows[:, :1]), np.minimum(ends[1:], windows[:, 1:])
         weight = np.zeros(lower.shape)
         np.add.at(weight, (window, np.searchsorted(edges, claims.upper)), claims.weight)
-        self.kept = (lower < upper) & ((upper > 0) | (not law._positive))
+        self.kept = (lower < upper) & ((upper > 0) | (not law._positive) | has_zero(law))
         start, end = (np.broadcast_to(side[:, None], lower.shape)[self.kept] for side in windows.T)
         self.claims = Claims._from_arrays(
             lower=lower[self.kept],

@@ -1,8 +1,8 @@
 """Saving fits as versioned JSON. Nothing in a saved file is ever run.
 
 A file is {"format": "jaxloss", "version", "written_by", "kind", "sha256", "content"}. The digest is that of the
-content with sorted keys and no spaces. Every later release must open version 1 whole: change the format only with a
-new version number and a migration.
+content with sorted keys and no spaces. Every later release must open earlier versions whole. Version 2 only adds to
+version 1, so a file that uses none of its additions is written as version 1, which earlier releases can open.
 """
 
 import dataclasses
@@ -18,15 +18,17 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from jaxloss.claims import Claims
-from jaxloss.distributions import FAMILIES, Distribution, ErlangMixture, Excess, Family, Mixture, Splice
+from jaxloss.distributions import FAMILIES, Distribution, ErlangMixture, Excess, Family, Mixture, Splice, Zero
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Optimum, Ranking
 from jaxloss.saving.atomic import atomically, writable_target
+from jaxloss.saving.histories import read_history, write_history
 from jaxloss.version import __version__
 
-VERSION = 1
+VERSION = 2
+_KEYS_OF_VERSION_2 = {"year", "adjustments"}
 _LARGEST_FILE = 4 * 2**30
-_COMPOUNDS = {"mixture": Mixture, "erlang": ErlangMixture, "splice": Splice, "excess": Excess}
+_UNLISTED = {"mixture": Mixture, "erlang": ErlangMixture, "splice": Splice, "excess": Excess, "zero": Zero}
 _COLUMNS = ("lower", "upper", "deductible", "upper_truncation", "weight", "max_loss", "min_loss")
 _PLAIN_FIT_FIELDS = ("model", "loglik", "n_params", "converged", "warnings", "notes", "steps", "seed")
 
@@ -59,7 +61,7 @@ def _write_law(law: Distribution) -> dict[str, Json]:
             return [_write_law(part) for part in value]
         return _write_law(value) if isinstance(value, Distribution) else _numbers(value)
 
-    names = {kind: name for name, kind in (FAMILIES | _COMPOUNDS).items()}
+    names = {kind: name for name, kind in (FAMILIES | _UNLISTED).items()}
     if type(law) not in names:
         raise InputError(f"{type(law).__name__} is not one of jaxloss's own distributions, so it cannot be saved.")
     fields = law.kinds if isinstance(law, Family) else [field.name for field in dataclasses.fields(law)]
@@ -73,7 +75,7 @@ def _read_law(record: dict[str, Any]) -> Distribution:
         return _read_law(value) if isinstance(value, dict) else value
 
     fields = {name: read(name, value) for name, value in record.items() if name != "type"}
-    return (FAMILIES | _COMPOUNDS)[record["type"]](**fields)
+    return (FAMILIES | _UNLISTED)[record["type"]](**fields)
 
 
 def _write_claims(claims: Claims) -> dict[str, Json]:
@@ -81,14 +83,18 @@ def _write_claims(claims: Claims) -> dict[str, Json]:
         shared = np.array_equal(values, np.full(len(values), values[0]), equal_nan=True)
         return _numbers(values[0] if shared else values)
 
-    return {name: column(getattr(claims, name)) for name in _COLUMNS} | {
-        "row": claims.row.tolist(),
-        "row_numbers": _numbers(claims._row_numbers),
-        "input_length": claims._input_length,
-        "banded": claims.banded,
-        "dropped": claims.dropped,
-        "notes": list(claims.notes),
-    }
+    return (
+        {name: column(getattr(claims, name)) for name in _COLUMNS}
+        | {
+            "row": claims.row.tolist(),
+            "row_numbers": _numbers(claims._row_numbers),
+            "input_length": claims._input_length,
+            "banded": claims.banded,
+            "dropped": claims.dropped,
+            "notes": list(claims.notes),
+        }
+        | write_history(claims)
+    )
 
 
 def _read_claims(record: dict[str, Any]) -> Claims:
@@ -101,6 +107,7 @@ def _read_claims(record: dict[str, Any]) -> Claims:
         banded=record["banded"],
         dropped=record["dropped"],
         notes=tuple(record["notes"]),
+        **read_history(record),
     )
 
 
@@ -157,6 +164,16 @@ def _result(kind: str, content: dict[str, Any]) -> Fit | Ranking | Distribution:
     return Ranking([_read_fit(own, claims) for own in content["fits"]], dict(content["failures"]), content["criterion"])
 
 
+def _version(content: Json) -> int:
+    """The oldest format that holds all of this content."""
+    if not isinstance(content, Mapping):
+        nested = isinstance(content, list) and content and isinstance(content[0], Mapping)
+        return max(map(_version, content)) if nested else 1  # type: ignore[arg-type]
+    if content.get("type") == Zero.name or content.keys() & _KEYS_OF_VERSION_2:
+        return 2
+    return max(map(_version, content.values()), default=1)
+
+
 def _digest(content: Json) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
@@ -172,7 +189,7 @@ def save(result: Fit | Ranking | Distribution, path: str | os.PathLike[str]) -> 
     Exponential(scale=300)
     """
     kind, content = _content(result)
-    header = {"format": "jaxloss", "version": VERSION, "written_by": __version__, "kind": kind}
+    header = {"format": "jaxloss", "version": _version(content), "written_by": __version__, "kind": kind}
     with atomically(writable_target(path)) as file:
         file.write(json.dumps(header | {"sha256": _digest(content), "content": content}, allow_nan=False) + "\n")
 
@@ -218,7 +235,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Ranking | Distribution:
             f"{VERSION}. Upgrade jaxloss to open it."
         )
     damaged = f"{shown} is damaged or was edited: {{}}. Restore it from a copy, or fit and save again."
-    if version != VERSION or document.get("sha256") != _digest(document.get("content")):
+    if version not in range(1, VERSION + 1) or document.get("sha256") != _digest(document.get("content")):
         raise InputError(damaged.replace("{}", "its version or its checksum does not match"))
     try:
         return _result(document["kind"], document["content"])

@@ -54,14 +54,14 @@ FAMILIES = [
 def check_densities(fit):
     """Both the public model and the sampler's, less the priors: at the maximum, and away from it."""
     bound, model = fit._bound(), jl.numpyro_model(fit)
-    sites = sites_of(bound, fit.distribution)
+    sites = sites_of(bound, fit)
 
     def less_priors(model, arguments, values):
         joint, trace = log_density(model, arguments, {}, values)
         return joint - sum(trace[key]["fn"].log_prob(value) for key, value in values.items())
 
     with jax.enable_x64(True):
-        data = Target(bound, sites, priors_for(bound, sites, None), fit.distribution).data
+        data = Target(bound, sites, priors_for(bound, sites, None), fit).data
         both = jax.jit(lambda at: [less_priors(model, (), at), less_priors(_merged_model, (sites, data), at)])
         best = values_of(sites, fit.distribution)
         assert np.array(both(best)) == pytest.approx([fit.loglik] * 2, rel=0, abs=1e-8)

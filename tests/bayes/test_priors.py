@@ -44,7 +44,7 @@ def test_each_component_can_have_its_own_prior(simulate, quiet_posterior):
 def test_components_that_the_priors_tell_apart_are_not_relabelled(injury_amounts, quiet_fit):
     fit = quiet_fit(injury_amounts, "lognormal+lognormal+exponential")
     bound = fit._bound()
-    sites = sites_of(bound, fit.distribution)
+    sites = sites_of(bound, fit)
     key = next(site.key for site in sites if site.key.endswith("mu"))
     shape = np.shape(fit.params[key])
     assert treats_alike(bound, priors_for(bound, sites, None), sites)

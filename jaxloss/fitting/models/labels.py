@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from jaxloss.basics import counted, quoted
 from jaxloss.claims import Claims, as_cells, as_numbers
-from jaxloss.distributions import Mixture
+from jaxloss.distributions import Mixture, has_zero
 from jaxloss.errors import InputError
 from jaxloss.fitting.models.names import Model
 from jaxloss.likelihood import UNLABELLED
@@ -27,6 +27,10 @@ def cells_by_claim(claims: Claims, values: Any, name: str) -> np.ndarray:
 
 def as_labels(labels: ArrayLike, claims: Claims, model: Model) -> np.ndarray | None:
     """Each claim's component, or UNLABELLED. None if no label is known."""
+    if has_zero(model.template):
+        raise InputError(
+            f"labels do not go with a mass at zero. Leave out the nil claims, and fit {model.positive.name}."
+        )
     if model.auto or not isinstance(model.template, Mixture):
         raise InputError(
             'labels need a mixture of families with a set number of components, such as "lognormal:3", '

@@ -10,10 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxloss.basics import quoted
-from jaxloss.distributions import FAMILIES, GPD, Distribution, ErlangMixture, Family, Mixture, Pareto, Splice
+from jaxloss.distributions import (
+    FAMILIES,
+    GPD,
+    Distribution,
+    ErlangMixture,
+    Family,
+    Mixture,
+    Pareto,
+    Splice,
+    Zero,
+    has_zero,
+    join_zero,
+    split_zero,
+)
 from jaxloss.errors import InputError
 
 MAX_COMPONENTS = 30
+_LONGEST_NAME = 60
 
 
 @dataclass(frozen=True)
@@ -25,8 +39,18 @@ class Model:
 
     @property
     def name(self) -> str:
+        if self.auto and has_zero(self.template):
+            return f"zero+{self.positive.name}"
         name = name_of(self.template)
         return name.replace(":1", ":auto", 1) if self.auto else name
+
+    @property
+    def positive(self) -> "Model":
+        """The model of the claims that are not nil: this one, less any mass at zero."""
+        if not has_zero(self.template):
+            return self
+        rest = split_zero(self.template)[1]
+        return Model(Mixture([rest]) if self.auto and isinstance(rest, Family) else rest, self.auto)
 
 
 def body_of(template: Distribution) -> Distribution:
@@ -40,13 +64,23 @@ def with_count(template: Distribution, count: int) -> Distribution:
     return template._with_parts(parts[:1] * count + parts[-1:] * isinstance(template, Splice), None)
 
 
+def _is_flat_mixture(template: Distribution) -> bool:
+    return isinstance(template, Mixture) and all(isinstance(part, Family) for part in template.components)
+
+
 def name_of(template: Distribution) -> str:
-    """The shorthand for a model, or its full form where it fixes parameters."""
+    """The shorthand for a model, or its full form where it fixes parameters and that is short."""
+    if has_zero(template) and split_zero(template)[0] is None:
+        return f"zero+{name_of(split_zero(template)[1])}"
     if isinstance(template, Splice) and not jax.tree.leaves(template._at(None)):
         threshold = "auto" if template.threshold is None else f"{template.threshold:.15g}"
         return f"{name_of(template.body)}/{template.tail.name}@{threshold}"
     if jax.tree.leaves(template):
-        return repr(template)
+        if len(repr(template)) <= _LONGEST_NAME or not _is_flat_mixture(template):
+            return repr(template)
+        parts, log_weight = template._parts()
+        fixed = ["weight"] * (log_weight is not None) + [name for part in parts for name in part._given()]
+        return f"{name_of(Mixture([type(part)() for part in parts]))} (fixed {', '.join(dict.fromkeys(fixed))})"
     if isinstance(template, Family):
         return template.name
     runs = [(name, len(list(run))) for name, run in itertools.groupby(part.name for part in template._parts()[0])]
@@ -62,8 +96,8 @@ def _family(text: str) -> type[Family]:
     hint = f" Did you mean {nearest[0]}?" if nearest else ""
     raise InputError(
         f"There is no model called {quoted(text)}.{hint} The families are {', '.join(sorted(FAMILIES))}. "
-        "Mixtures are written as lognormal:3, lognormal:auto, erlang:auto or exponential+pareto, and splices as "
-        "lognormal/pareto@50000 or lognormal/gpd@auto."
+        "Mixtures are written as lognormal:3, lognormal:auto, erlang:auto or exponential+pareto, splices as "
+        "lognormal/pareto@50000 or lognormal/gpd@auto, and a share of nil claims as zero+lognormal."
     )
 
 
@@ -92,6 +126,12 @@ def _parse_splice(text: str) -> Model:
 
 
 def _parse(text: str) -> Model:
+    if "zero" in (names := text.split("+")):
+        names.remove("zero")
+        if not names or "zero" in names:
+            raise InputError(f"In {quoted(text)}, zero must come once, with a model of the rest, as in zero+lognormal.")
+        rest = _parse("+".join(names))
+        return Model(join_zero(Mixture([Zero()]), None, rest.template), rest.auto)
     if "/" in text:
         return _parse_splice(text)
     terms = [term.partition(":") for term in text.split("+")]
@@ -128,6 +168,11 @@ def as_model(model: ModelLike) -> Model:
         model = model()
     if isinstance(model, str):
         parsed = _parse("".join(model.lower().split()))
+    elif isinstance(model, Distribution) and has_zero(model):
+        nil, rest = split_zero(model)
+        if np.ndim(nil):
+            raise InputError("A fixed parameter must be one number. Fit each value in turn, or use Fit.profile.")
+        return Model(join_zero(model, nil, rest), as_model(rest).auto)
     elif isinstance(model, Distribution):
         body = body_of(model)
         parsed = Model(model, auto=isinstance(body, ErlangMixture) and body.count is None)
@@ -135,7 +180,9 @@ def as_model(model: ModelLike) -> Model:
             raise InputError("The weights of a splice and of its body cannot be fixed in a fit. Leave them unset.")
     else:
         raise InputError(f'A model is a name such as "gamma" or a distribution such as Gamma(), not {model!r:.60}.')
-    parts, log_weight = parsed.template._parts()
+    parts, log_weight = parsed.positive.template._parts()
+    if any(isinstance(part, Zero) for part in parts):
+        raise InputError("Zero() can be fitted only as the first part of a whole model: Mixture([Zero(), the rest]).")
     if len(parts) > MAX_COMPONENTS:
         raise InputError(f"A model may have at most {MAX_COMPONENTS} components, not {len(parts)}. Use fewer.")
     if any(part._batch_shape for part in parts) or np.ndim(log_weight) > 1:

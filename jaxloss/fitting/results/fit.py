@@ -1,6 +1,6 @@
 """What a fit returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -8,12 +8,16 @@ from numpy.typing import ArrayLike
 
 from jaxloss.basics import Displayable, Table, counted, format_number
 from jaxloss.claims import Claims
-from jaxloss.distributions import Distribution
+from jaxloss.distributions import Distribution, has_zero, split_zero
 from jaxloss.fitting.models.bound import BoundModel
 from jaxloss.fitting.models.criteria import score
+from jaxloss.fitting.models.names import name_of
+from jaxloss.fitting.models.nil import NilRows
 from jaxloss.fitting.models.sample import Sample
 from jaxloss.fitting.results import profiles
+from jaxloss.fitting.results.nil_profiles import JointProfiler
 from jaxloss.fitting.results.uncertainty import flatten, unflatten
+from jaxloss.fitting.searches.nil import JointLikelihood
 from jaxloss.likelihood import UNLABELLED, responsibilities
 
 if TYPE_CHECKING:
@@ -141,10 +145,38 @@ class Fit(Displayable):
         """
         return self._profiler(parameter).interval(level)
 
-    def _bound(self) -> BoundModel:
-        return BoundModel(self._template, Sample(self.claims, self._labels))
+    def _nil_rows(self) -> NilRows:
+        return NilRows(self.claims, self._template)
 
-    def _profiler(self, parameter: str) -> profiles.Profiler:
+    def _without_zero(self) -> "Fit":
+        """This fit without its mass at zero, if it has one, and without the nil claims."""
+        if not has_zero(self._template):
+            return self
+        (nil, law), template = split_zero(self.distribution), split_zero(self._template)[1]
+        rows, size = self._nil_rows(), len(flatten(law._params()))
+        return replace(
+            self,
+            model=name_of(template),
+            distribution=law,
+            claims=rows.others(),
+            loglik=self.loglik - rows.loglik(nil),
+            n_params=self.n_params - (split_zero(self._template)[0] is None),
+            optima=[],
+            _template=template,
+            _covariance=self._covariance[-size:, -size:],
+        )
+
+    def _bound(self) -> BoundModel:
+        """The model bound to its claims, a mass at zero and nil claims apart."""
+        rest = self._without_zero()
+        return BoundModel(rest._template, Sample(rest.claims, rest._labels))
+
+    def _joint(self) -> JointLikelihood:
+        return JointLikelihood(self._template, self._bound(), self.distribution, self.claims)
+
+    def _profiler(self, parameter: str) -> profiles.Profiler | JointProfiler:
+        if has_zero(self._template):
+            return JointProfiler(self._joint(), self.loglik, parameter)
         return profiles.Profiler(self._bound(), self.distribution, self.loglik, parameter, flatten(self.stderr))
 
     def _tables(self) -> list[Table]:
