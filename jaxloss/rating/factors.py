@@ -1,0 +1,125 @@
+"""Formulas and data, checked against the claims and prepared once for any number of models."""
+
+import functools
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxloss.basics import counted, quoted
+from jaxloss.claims import Claims
+from jaxloss.design import Design, Matrix, Risks, TableLike, check_aliases
+from jaxloss.errors import InputError
+from jaxloss.rating.regression import FormulaLike, formulas_of
+
+_ROWS_AT_ONCE = 65_536
+
+
+class Centred(NamedTuple):
+    """A design as the solver takes it. A column whose range excludes zero, such as a year, has its mean taken off."""
+
+    matrix: Matrix
+    offset: np.ndarray | None
+    centre: np.ndarray
+    extent: np.ndarray  # each column's largest absolute value
+
+    def uncentred(self) -> "Centred":
+        centre = self.centre if self.matrix.places is None else self.centre[self.matrix.places]
+        matrix = self.matrix._replace(dense=self.matrix.dense + centre[:, None])
+        return Centred(matrix, self.offset, 0 * self.centre, self.extent + np.abs(self.centre))
+
+
+def _centred(design: Design, risks: Risks, weight: np.ndarray) -> Centred:
+    matrix = design.matrix(risks)
+    dense, places = np.asarray(matrix.dense), np.arange(matrix.width) if matrix.places is None else matrix.places
+    low, high, centre, extent = dense.min(1), dense.max(1), np.zeros(matrix.width), np.ones(matrix.width)
+    for row in np.flatnonzero((low > 0) | (high < 0))[1:]:
+        centre[places[row]] = low[row] if low[row] == high[row] else np.average(dense[row], weights=weight)
+        dense[row] -= centre[places[row]]
+    extent[places] = np.maximum(high - centre[places], centre[places] - low)
+    return Centred(matrix, design.offset(risks), centre, extent)
+
+
+def gram_of(left: Matrix, weight: np.ndarray, right: Matrix) -> np.ndarray:
+    """X' diag(weight) Y, a few rows at a time."""
+    total, size = np.zeros((left.width, right.width)), _ROWS_AT_ONCE // (1 if left.coded else 16)
+    for rows in (slice(start, start + size) for start in range(0, len(weight), size)):
+        own = left.take(rows)
+        total += own.gram(weight[None, rows], own if right is left else right.take(rows))[0]
+    return total
+
+
+class Factors:
+    """Claims, the risks behind them, and the design of each formula by its key. Any `(1 | group)` plays no part."""
+
+    def __init__(self, claims: Claims, risks: Risks, designs: Mapping[str, Design]) -> None:
+        self.claims, self.risks, self.designs = claims, risks, dict(designs)
+        by_design = {own: _centred(own, risks, claims.weight) for own in dict.fromkeys(designs.values())}
+        self.centred = {key: by_design[design] for key, design in designs.items()}
+        self._grams: dict[tuple[Design, bool], np.ndarray] = {}
+
+    @classmethod
+    def of(cls, claims: Claims, formula: FormulaLike | None, data: TableLike | None) -> "Factors":
+        if formula is None:
+            raise InputError('data was given without a formula. Name the factors, as in formula="region + log(tiv)".')
+        formulas = formulas_of(formula)
+        columns = [name for own in formulas.values() for name in own.columns]
+        if data is None and columns:
+            raise InputError("A formula needs data=, a table with its columns and a row for each claim.")
+        if data is None:
+            data = {"": np.zeros(claims._input_length or int(claims.row.max()) + 1)}
+        risks = Risks.of(data, columns, claims)
+        designs = {own: Design.learn(own, risks, claims.weight) for own in dict.fromkeys(formulas.values())}
+        return cls(claims, risks, {key: designs[own] for key, own in formulas.items()})
+
+    @functools.cached_property
+    def paid(self) -> np.ndarray:
+        """The weight of each claim, but none for a nil one."""
+        return self.claims.weight * (self.claims.upper != 0)
+
+    def gram(self, key: str, paid: bool) -> np.ndarray:
+        """X'X of a centred design, over all claims or those that are not nil."""
+        which = self.designs[key], paid and not self.paid.all()
+        if which not in self._grams:
+            matrix = self.centred[key].matrix
+            self._grams[which] = gram_of(matrix, self.paid if paid else self.claims.weight, matrix)
+        return self._grams[which]
+
+    def check(self, key: str, paid: bool, sizes: bool) -> None:
+        """Refuse a formula whose effects these claims cannot show. `sizes` says that it is about sizes, not shares."""
+        if sizes:
+            self._check_levels(key, self.paid if paid else self.claims.weight)
+        among = "claims that are not nil" if paid and not self.paid.all() else "claims"
+        check_aliases(self.gram(key, paid), self.designs[key].names, among)
+
+    def check_together(self, key: str, other: str, paid: bool) -> None:
+        """Refuse two formulas that have the same effect and share a column."""
+        weight = self.paid if paid else self.claims.weight
+        cross = gram_of(self.centred[key].matrix, weight, self.centred[other].matrix)[:, 1:]
+        gram = np.block([[self.gram(key, paid), cross], [cross.T, self.gram(other, paid)[1:, 1:]]])
+        check_aliases(gram, ["", *(f"{own}:{name}" for own in (key, other) for name in self.designs[own].names[1:])])
+
+    def _check_levels(self, key: str, weight: np.ndarray) -> None:
+        """If all the claims of a level are censored on one side, the likelihood rises for ever with its effect."""
+        claims, design = self.claims, self.designs[key]
+        if (exact := claims.exact).all() and weight.all():
+            return
+        telling = {
+            "nil, so they say nothing of its sizes": weight > 0,
+            "censored from above, so its effect has no finite estimate": exact
+            | (claims.upper < claims.upper_truncation),
+            "censored from below, so its effect has no finite estimate": exact | (claims.lower > claims.deductible),
+        }
+        telling = {fault: weight * rows for fault, rows in telling.items() if not rows.all()}
+        for term in design.formula.terms:
+            if (found := design.segments(term, self.risks)) is None:
+                continue
+            names, codes = found
+            for fault, informative in telling.items():
+                silent = np.flatnonzero(np.bincount(codes, informative, len(names)) == 0)
+                for place in silent[np.isin(silent, codes)]:
+                    raise InputError(
+                        f"The level {quoted(names[place])} of {quoted(design.label(term))} has "
+                        f"{counted(claims.weight[codes == place].sum(), 'claim')}, all {fault}. Merge it with another "
+                        "level, leave its rows out, or pool the factor with (1 | group) in posterior."
+                    )
