@@ -2,12 +2,12 @@
 
 import difflib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, Union
 
 import numpy as np
 
 from jaxloss.basics import counted, quoted, rows_text
-from jaxloss.claims import Claims, as_numbers, is_table, row_number
+from jaxloss.claims import Claims, as_numbers, is_table, row_name
 from jaxloss.design.formula import Expression, Operation
 from jaxloss.errors import InputError
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # A pandas or polars frame, a dict of columns, one row as a dict, or a list of such rows.
-TableLike: TypeAlias = "pd.DataFrame | Mapping[str, object] | Sequence[Mapping[str, object]]"
+TableLike: TypeAlias = Union["pd.DataFrame", Mapping[str, object], Sequence[Mapping[str, object]]]
 _DAYS_A_YEAR = 365.2425
 
 
@@ -61,8 +61,8 @@ def _frame(table: TableLike, columns: Sequence[str]) -> "pd.DataFrame":
 class Risks:
     """The columns that formulas read, with one row for each claim or risk."""
 
-    def __init__(self, frame: "pd.DataFrame", row_numbers: np.ndarray | None = None) -> None:
-        self.frame, self.row_numbers = frame, row_numbers
+    def __init__(self, frame: "pd.DataFrame", claims: Claims | None = None) -> None:
+        self.frame, self._claims = frame, claims  # messages number the rows as the claims do
         self._levels: dict[Expression, tuple[np.ndarray, list[str]]] = {}
 
     @classmethod
@@ -81,22 +81,21 @@ class Risks:
                 f"The data has {counted(len(frame), 'row')}, but the claims were made from {rows:,}. "
                 "Give one for each of those, in their order, including any that were dropped."
             )
-        numbers = claims.row + 1 if claims._row_numbers is None else claims._row_numbers[claims.row]
         whole = len(claims) == rows and (claims.row[1:] > claims.row[:-1]).all()
-        return cls(frame if whole else frame.iloc[claims.row], numbers)
+        return cls(frame if whole else frame.iloc[claims.row], claims)
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def take(self, rows: np.ndarray) -> "Risks":
-        """The rows at these positions, which keep their numbers."""
-        return Risks(self.frame.iloc[rows], rows + 1 if self.row_numbers is None else self.row_numbers[rows])
+        return Risks(self.frame.iloc[rows], self._claims and self._claims._take(rows))
 
     def refuse(self, mask: np.ndarray, cause: str, remedy: str, detail: Callable[[int], str] | None = None) -> None:
         """Raise if any row is marked."""
         if mask.any():
-            first = int(np.argmax(mask))
-            where = rows_text(mask, "row", row_number(first, self.row_numbers), detail(first) if detail else "")
+            first, claims = int(np.argmax(mask)), self._claims
+            row = row_name(claims.row[first], claims._row_numbers, claims._parts) if claims else first + 1
+            where = rows_text(mask, "row", row, detail(first) if detail else "")
             raise InputError(f"{cause} in {where}. {remedy}")
 
     def _refuse_missing(self, name: str, mask: np.ndarray) -> None:
