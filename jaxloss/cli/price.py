@@ -21,6 +21,7 @@ from jaxloss.cli.options import (
     with_claims_file,
 )
 from jaxloss.cli.output import claims_table, print_json, print_tables, ranking_document
+from jaxloss.cli.price_json import prices_document
 from jaxloss.cli.reports import Report, check_report, write_report
 from jaxloss.cli.saved import Save, check_save, saved_ranking
 from jaxloss.cli.terminal import progress_bar
@@ -72,7 +73,6 @@ def price(
     # A mistyped layer should not cost the wait for the fits.
     parsed, threshold = as_layers(layers or []), None if above is None else as_amount("--above", above)
     check_needed({"--bootstrap-kind": kind}, "--bootstrap", bootstrap is not None)
-    check_needed({"--level": level}, "--bootstrap or --posterior", posterior or bootstrap is not None)
     check_draws(draws, posterior)
     if posterior and bootstrap is not None:
         raise InputError("Each price has one interval. Give --bootstrap or --posterior, not both.")
@@ -89,31 +89,9 @@ def price(
         jl.save(ranking.best, save)
     boots = bootstraps(ranking.fits, bootstrap, kind, seed)
     posts = posteriors(ranking.fits, draws, seed) if posterior else []
-    prices = jl.price(ranking, parsed, threshold, draws=[*boots, *posts], level=level)
+    prices = jl.price(ranking, parsed, threshold, draws=[*boots, *posts], level=level, seed=seed)
     if as_json:
-        print_json(ranking_document(claims, ranking, level, boots, posts) | _prices_document(prices))
+        print_json(ranking_document(claims, ranking, level, boots, posts) | prices_document(prices))
     else:
-        print_tables(claims_table(claims), prices)
+        print_tables(prices, claims_table(claims))
     write_report(report, [ranking, prices], source, context)
-
-
-def _prices_document(prices: jl.Prices) -> dict[str, object]:
-    layers = [
-        {
-            "layer": layer.name,
-            "attachment": layer.attachment,
-            "limit": layer.limit,
-            "nonparametric": prices.nonparametric[index],
-            "nonparametric_bounds": [end[index] for end in prices.nonparametric_bounds],
-            "prices": {model: values[index] for model, values in prices.prices.items()},
-        }
-        for index, layer in enumerate(prices.layers)
-    ]
-    document = {"above": prices.above, "warnings": prices.warnings, "layers": layers}
-    if prices.intervals:
-        document["level"] = prices.level
-        for index, entry in enumerate(layers):
-            entry["intervals"] = {model: [end[index] for end in ends] for model, ends in prices.intervals.items()}
-            for key in ("predictive", "infinite_share") if prices.predictive else ():
-                entry[key] = {model: values[index] for model, values in getattr(prices, key).items()}
-    return document

@@ -2,9 +2,11 @@
 
 from jaxloss.plots.agreement import ecdf, pp, qq, survival
 from jaxloss.plots.estimates import likelihood, trace, versus_mle
-from jaxloss.plots.shape import density, responsibilities
-from jaxloss.plots.style import as_svg as as_svg
+from jaxloss.plots.quotes import prices
+from jaxloss.plots.shape import density, has_components, responsibilities
+from jaxloss.plots.style import as_svg, percent, steady
 from jaxloss.plots.tail import hill, mean_excess, premium
+from jaxloss.plots.view import view_of
 
 __all__ = [
     "density",
@@ -14,6 +16,7 @@ __all__ = [
     "mean_excess",
     "pp",
     "premium",
+    "prices",
     "qq",
     "responsibilities",
     "survival",

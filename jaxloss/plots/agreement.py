@@ -4,14 +4,24 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxloss.claims import Claims
-from jaxloss.distributions import Distribution
 from jaxloss.fitting import Fit, Ranking
-from jaxloss.likelihood import window_start
-from jaxloss.plots.style import INK, PALE, axes, dots, finish, line, percent, set_axis
-from jaxloss.plots.view import GRID, Subject, View, as_fits, finite, log_between, one_fit, spaced, thinned, view_of
+from jaxloss.likelihood import log_between, window_start
+from jaxloss.plots.style import INK, PALE, RECOMMENDED, axes, dots, finish, line, percent, set_axis
+from jaxloss.plots.view import (
+    GRID,
+    Subject,
+    View,
+    as_fits,
+    finite,
+    nil_notes,
+    one_fit,
+    spaced,
+    thinned,
+    view_of,
+    without_nil,
+)
+from jaxloss.pricing import Prices
 from jaxloss.tails import estimate_curve
-
-_BISECTIONS = 52
 
 
 def survival(
@@ -20,7 +30,8 @@ def survival(
     """The chance of exceeding each amount, by Kaplan-Meier or Turnbull with a pointwise band, and under each fit.
 
     Args:
-        fits: A fit, a list of fits, a ranking (its best four), or claims alone.
+        fits: A fit, a list of fits, a ranking (its best four), claims alone, or the result of `price`, which adds
+            the recommended law to its best three.
         ax: Where to draw. The default is a new figure.
         above: Show only losses above this amount. The default is the smallest deductible.
         level: The coverage of the band.
@@ -73,6 +84,8 @@ def _distribution(fits: Subject, view: View, ax: Axes | None, level: float, log:
     grid = spaced(low, high, GRID, log)
     for index, (name, fit) in enumerate(as_fits(fits).items()):
         ax.plot(grid, height(view.sf(fit.distribution, grid)), label=name, **line(index))
+    if isinstance(fits, Prices) and (law := view.recommended(fits)) is not None:
+        ax.plot(grid, height(law.sf(grid)[0]), label="recommended", **RECOMMENDED)
     set_axis(ax, "x", "Loss", log=log)
     return ax
 
@@ -89,7 +102,7 @@ def qq(fit: Fit | Ranking, ax: Axes | None = None, *, above: float | None = None
     fit = one_fit(fit)
     view = view_of(fit, above)
     observed, beyond = view.points()
-    expected = _quantiles(view, fit.distribution, beyond)
+    expected = view.quantiles(fit.distribution, beyond)
     log = view.in_logs(log) and bool(log or expected.min() > 0)
     shown = (observed > 0) & (expected > 0) if log else np.full(len(observed), True)
     ax = axes(ax)
@@ -99,18 +112,6 @@ def qq(fit: Fit | Ranking, ax: Axes | None = None, *, above: float | None = None
     set_axis(ax, "x", "Quantile of the model", log=log)
     set_axis(ax, "y", "Quantile of the claims", log=log)
     return finish(ax, "Q-Q plot", view.notes(), "upper left")
-
-
-def _quantiles(view: View, law: Distribution, beyond: np.ndarray) -> np.ndarray:
-    """Bisect the conditional survival function: `isf` fails where a fit leaves almost nothing above the deductible."""
-    unit = 1e-9 * (np.abs(view.amounts).max() or 1)
-    low, high = np.full(len(beyond), -80.0), np.full(len(beyond), 80.0)
-    wanted = np.log(beyond) + view.log_window(law)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        short = log_between(law, np.maximum(unit * np.sinh(middle), view.start), view.curve.ceiling) > wanted
-        low, high = np.where(short, middle, low), np.where(short, high, middle)
-    return unit * np.sinh(high)
 
 
 def pp(fit: Fit | Ranking, ax: Axes | None = None) -> Axes:
@@ -123,8 +124,8 @@ def pp(fit: Fit | Ranking, ax: Axes | None = None) -> Axes:
     [0.28, 0.49, 0.86]
     """
     fit = one_fit(fit)
-    claims, law = fit.claims, fit.distribution
-    start, end = window_start(claims), claims.upper_truncation
+    (claims, nil), law = without_nil(fit), fit.distribution
+    start, end = claims.deductible if nil else window_start(claims), claims.upper_truncation
     log_window = log_between(law, start, end)
 
     def placed(x: np.ndarray) -> np.ndarray:
@@ -141,4 +142,4 @@ def pp(fit: Fit | Ranking, ax: Axes | None = None) -> Axes:
     set_axis(ax, "x", "Probability under the model", percent)
     set_axis(ax, "y", "Share of the claims", percent)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    return finish(ax, "P-P plot", legend="upper left")
+    return finish(ax, "P-P plot", nil_notes(nil), "upper left")

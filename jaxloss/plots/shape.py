@@ -5,12 +5,12 @@ from matplotlib.axes import Axes
 
 from jaxloss.basics import amount_text, check_whole, quoted
 from jaxloss.claims import Claims
-from jaxloss.distributions import Blend, Distribution, Splice
+from jaxloss.distributions import Blend, Distribution, Splice, Zero, has_zero, split_zero
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking
 from jaxloss.likelihood import responsibilities as shares_of
 from jaxloss.plots.style import AS_TYPED, GREY, INK, PALE, axes, colour, finish, line, money, percent, plain, set_axis
-from jaxloss.plots.view import GRID, Subject, View, as_fits, finite, one_fit, spaced, thinned, view_of
+from jaxloss.plots.view import GRID, Subject, View, as_fits, finite, one_fit, spaced, thinned, view_of, without_nil
 from jaxloss.screening import Screening
 from jaxloss.tails import estimate_curve
 
@@ -48,10 +48,10 @@ def density(
         law = fit.distribution
         y = np.exp(law.logpdf(x) - view.log_window(law)) * (x if log else 1)
         peak = max(peak, finite(y).max(initial=0))
-        if len(named) == 1 and isinstance(law, Blend) and len(names := _component_names(law, len(law._weights()))) > 1:
+        if len(named) == 1 and has_components(law):
             ax.plot(x, y, label=name, color=INK, linewidth=1.6)
-            for k, share in enumerate(_shares_along(law, x).T):
-                ax.plot(x, y * share, label=names[k], color=colour(k), linestyle="--", linewidth=1.3)
+            for k, (part, share) in enumerate(_shares_along(law, x).items()):
+                ax.plot(x, y * share, label=part, color=colour(k), linestyle="--", linewidth=1.3)
         else:
             ax.plot(x, y, label=name, **line(index))
     set_axis(ax, "x", "Loss", log=log)
@@ -85,6 +85,8 @@ def _bars(view: View, log: bool, bins: int | None) -> tuple[np.ndarray, np.ndarr
 
 def _grid(low: float, high: float, log: bool, fits: dict[str, Fit]) -> np.ndarray:
     """Amounts that also crowd where the claims do, so that a narrow component is not stepped over."""
+    if low == 0 and any(has_zero(fit.distribution) for fit in fits.values()):
+        low = 1e-9 * high  # at zero itself the density is a probability
     even = spaced(low, high, GRID, log)
     if not fits:
         return even
@@ -93,18 +95,26 @@ def _grid(low: float, high: float, log: bool, fits: dict[str, Fit]) -> np.ndarra
     return np.sort(np.r_[even, np.quantile(amounts, np.linspace(0, 1, GRID))])
 
 
-def _component_names(law: Distribution, count: int) -> list[str]:
-    """Legend labels, numbered from 0 as the parameters are. Matplotlib skips those that begin with an underscore."""
-    names = ["body", "tail"] if isinstance(law, Splice) else [f"component {k}" for k in range(count)]
-    return names if len(names) <= _NAMED_COMPONENTS else [f"_{name}" for name in names]
+def has_components(law: Distribution) -> bool:
+    """Whether the losses above zero come from more than one component."""
+    law = split_zero(law)[1] if has_zero(law) else law
+    return isinstance(law, Blend) and len(law._weights()) > 1
 
 
-def _shares_along(law: Distribution, x: np.ndarray) -> np.ndarray:
-    """Responsibilities for exact losses, NaN where the law allows none."""
+def _shares_along(law: Distribution, x: np.ndarray) -> dict[str, np.ndarray]:
+    """Responsibilities for exact losses, NaN where the law allows none.
+
+    Components are numbered as the parameters are. Matplotlib's legend skips names that begin with an underscore.
+    """
     possible = np.isfinite(log_density := law.logpdf(x))
     stand_in = x[np.argmax(np.where(possible, log_density, -np.inf))]
+    if has_zero(law) and isinstance(rest := split_zero(law)[1], Splice):
+        law = rest
     shares = shares_of(law, Claims._from_arrays(lower=np.where(possible, x, stand_in)))
-    return np.where(possible[:, None], shares, np.nan)
+    names = ["body", "tail"] if isinstance(law, Splice) else [f"component {k}" for k in range(shares.shape[1])]
+    nil = [k for k, part in enumerate(getattr(law, "components", ())) if isinstance(part, Zero)]
+    hidden = "_" * (len(names) > _NAMED_COMPONENTS)
+    return {hidden + name: np.where(possible, shares[:, k], np.nan) for k, name in enumerate(names) if k not in nil}
 
 
 def responsibilities(fit: Fit | Ranking | Screening, ax: Axes | None = None, *, log: bool | None = None) -> Axes:
@@ -118,13 +128,13 @@ def responsibilities(fit: Fit | Ranking | Screening, ax: Axes | None = None, *, 
     ['component 0', 'component 1']
     """
     screening, fit = (fit, fit.fit) if isinstance(fit, Screening) else (None, one_fit(fit))
-    claims, law, view = fit.claims, fit.distribution, View.of(estimate_curve(fit.claims))
+    claims, law, view = fit.claims, fit.distribution, View.of(estimate_curve(without_nil(fit)[0]))
     log = view.in_logs(log)
     x = _grid(*view.span(log), log, as_fits(fit))
     shares = _shares_along(law, x)
     ax = axes(ax)
-    for k, name in enumerate(_component_names(law, shares.shape[1])):
-        ax.plot(x, shares[:, k], label=name, **line(k))
+    for k, (name, share) in enumerate(shares.items()):
+        ax.plot(x, share, label=name, **line(k))
     strips = {"claims": claims.exact}
     if screening is not None:
         leaders = screening._order[:_GROUPS_SHOWN]

@@ -10,8 +10,23 @@ from numpy.typing import ArrayLike
 from jaxloss.basics import amount_text, check_level
 from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
-from jaxloss.plots.style import GREY, INK, PALE, axes, colour, dots, finish, line, money, percent, plain, set_axis
-from jaxloss.plots.view import GRID, Subject, View, as_fits, claims_of, finite, log_between, spaced, thinned, view_of
+from jaxloss.likelihood import log_between
+from jaxloss.plots.style import (
+    GREY,
+    INK,
+    PALE,
+    RECOMMENDED,
+    axes,
+    colour,
+    dots,
+    finish,
+    line,
+    money,
+    percent,
+    plain,
+    set_axis,
+)
+from jaxloss.plots.view import GRID, Subject, View, as_fits, claims_of, finite, spaced, thinned, view_of
 from jaxloss.pricing import Layer, Prices, as_amount, nonparametric_prices
 from jaxloss.tails import determined, estimate_curve, hill_path, tail_sums
 
@@ -112,7 +127,7 @@ def premium(
     """The expected payment per claim against the retention, under each model and with no model.
 
     Args:
-        fits: A fit, a list of fits, a ranking (its best seven), or the result of `price`.
+        fits: A fit, a list of fits, a ranking (its best seven), or the result of `price`, with its recommendation.
         ax: Where to draw. The default is a new figure.
         retentions: Ground-up attachments. The default runs from the median claim to the largest.
         limit: The width of the layer.
@@ -122,9 +137,10 @@ def premium(
     >>> premium(jl.fit([100, 200, 600], "exponential"), retentions=[0, 300]).lines[0].get_ydata().round().tolist()
     [300.0, 100.0]
     """
-    if isinstance(fits, Prices):
-        above, fits = fits.above if above is None else above, list(fits.fits.values())[:_MODELS_PRICED]
-    if not (named := as_fits(fits, _MODELS_PRICED)):
+    recommendation = None
+    if isinstance(fits, Prices) and above is None:
+        above, recommendation = fits.above, fits.recommendation
+    if not (named := as_fits(fits, _MODELS_PRICED)) and not isinstance(fits, Prices):
         raise InputError("This plot needs the result of fit, rank or price, or a list of fits.")
     claims, limit = claims_of(fits), as_amount("limit", limit, infinite=True)
     above = float(claims.deductible.min()) if above is None else as_amount("above", above)
@@ -146,6 +162,9 @@ def premium(
             ax.fill_between(x, least, most, np.isfinite(most).tolist(), color=PALE, linewidth=0, label="its range")
     for index, (name, values) in enumerate(prices.items()):
         ax.plot(x, np.where(values > 0, values, np.nan), label=_marked(name, values), **line(index))
+    if recommendation is not None:
+        prices["recommended"] = recommendation.severity.layer(x, limit)[0]
+        ax.plot(x, prices["recommended"], label=_marked("recommended", prices["recommended"]), **RECOMMENDED)
     drawn = finite(np.concatenate([known, *prices.values()]))
     set_axis(ax, "x", "Retention", log=x[-1] > 20 * x[0] > 0)
     set_axis(ax, "y", "Payment per claim", log=bool((drawn > 0).any()))

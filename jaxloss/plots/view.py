@@ -7,31 +7,29 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxloss.basics import amount_text
+from jaxloss.basics import amount_text, counted
 from jaxloss.claims import Claims, as_claims
-from jaxloss.distributions import Distribution
+from jaxloss.distributions import Distribution, has_zero
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking
-from jaxloss.likelihood import traced_log_between
-from jaxloss.pricing import named_fits
+from jaxloss.likelihood import log_between
+from jaxloss.pricing import Prices, Severity, named_fits
 from jaxloss.tails import Curve, survival, tail_sums
 
 GRID = 512
 _MODELS_SHOWN = 4
+_BISECTIONS = 52
 _SKEWED = 8  # the largest amount over the median, beyond which a linear axis hides the body
 # Claims alone are drawn with no model beside them.
-Subject: TypeAlias = Fit | Ranking | Sequence[Fit] | Claims | ArrayLike
-
-
-def log_between(law: Distribution, lower: ArrayLike, upper: ArrayLike) -> np.ndarray:
-    """log P(lower < X <= upper)."""
-    return np.asarray(law._run(traced_log_between, *np.broadcast_arrays(np.atleast_1d(lower), upper)))
+Subject: TypeAlias = Fit | Ranking | Sequence[Fit] | Prices | Claims | ArrayLike
 
 
 def as_fits(subject: Subject, most: int = _MODELS_SHOWN) -> dict[str, Fit]:
     """The fits in `subject`, by legend label: none if it is claims, and only the leaders of a ranking."""
     if isinstance(subject, Ranking):
         subject = subject.fits[:most]
+    elif isinstance(subject, Prices):
+        subject = list(subject.fits.values())[: most - 1]  # the recommended law is drawn too
     given = subject if isinstance(subject, list | tuple) else [subject]
     if not (fits := [each for each in given if isinstance(each, Fit)]):
         return {}
@@ -47,6 +45,8 @@ def one_fit(subject: object) -> Fit:
 
 
 def claims_of(subject: Any) -> Claims:
+    if isinstance(subject, Prices):
+        return subject.claims
     fits = as_fits(subject)
     return next(iter(fits.values())).claims if fits else as_claims(subject)
 
@@ -77,16 +77,17 @@ class View:
     lower: np.ndarray
     upper: np.ndarray
     beyond: np.ndarray  # one longer than the cells, ending in 0
+    nil: float = 0  # how many nil claims were left out, with the models' mass at zero
 
     @classmethod
-    def of(cls, curve: Curve) -> "View":
+    def of(cls, curve: Curve, nil: float = 0) -> "View":
         held = curve.mass > 1e-10 * tail_sums(curve.mass)[:-1]  # Turnbull's steps leave dust in empty cells
         beyond = tail_sums(curve.mass[held])
-        return cls(curve, curve.lower[held], curve.upper[held], beyond / beyond[0])
+        return cls(curve, curve.lower[held], curve.upper[held], beyond / beyond[0], nil)
 
     @property
     def start(self) -> float:
-        return self.curve.floor or -np.inf
+        return self.curve.floor or (0.0 if self.nil else -np.inf)
 
     @property
     def amounts(self) -> np.ndarray:
@@ -126,20 +127,53 @@ class View:
         return amounts[kept], beyond[kept]
 
     def log_window(self, law: Distribution) -> float:
-        return float(log_between(law, self.start, self.curve.ceiling)[0])
+        return float(log_between(law, self.start, self.curve.ceiling))
 
     def sf(self, law: Distribution, x: np.ndarray) -> np.ndarray:
         """The law's survival function, under the condition that the curve is under."""
         return np.exp(log_between(law, np.maximum(x, self.start), self.curve.ceiling) - self.log_window(law))
 
+    def quantiles(self, law: Distribution, beyond: np.ndarray) -> np.ndarray:
+        """Invert `sf` by bisection: `isf` fails where a fit leaves almost nothing above the deductible."""
+        unit = 1e-9 * (np.abs(self.amounts).max() or 1)
+        low, high = np.full(len(beyond), -80.0), np.full(len(beyond), 80.0)
+        wanted = np.log(beyond) + self.log_window(law)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            short = log_between(law, np.maximum(unit * np.sinh(middle), self.start), self.curve.ceiling) > wanted
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return unit * np.sinh(high)
+
+    def recommended(self, prices: Prices) -> Severity | None:
+        """The law behind the recommended prices, if it can be put under the condition that the curve is under."""
+        found = prices.recommendation
+        if found is None or found.above > self.curve.floor or self.curve.ceiling < np.inf:
+            return None
+        return found.severity.over(self.curve.floor) if self.nil or found.above < self.curve.floor else found.severity
+
     def notes(self) -> list[str]:
         ends = [f"from {amount_text(self.curve.floor)}"] * bool(self.curve.floor)
         ends += [f"up to {amount_text(self.curve.ceiling)}"] * bool(self.curve.ceiling < np.inf)
-        return [f"For losses {' '.join(ends)}{' upwards' * bool(self.curve.ceiling == np.inf)}."] if ends else []
+        window = f"For losses {' '.join(ends)}{' upwards' * bool(self.curve.ceiling == np.inf)}."
+        return [window] * bool(ends) + nil_notes(0 if self.curve.floor else self.nil)
+
+
+def without_nil(subject: Subject) -> tuple[Claims, float]:
+    """The claims to draw, and how many are left out: nil claims are, beside a model that gives them a mass."""
+    claims = claims_of(subject)
+    nil = claims.exact & (claims.lower == 0)
+    if nil.all() or claims.upper.min() < 0 or not any(has_zero(fit.distribution) for fit in as_fits(subject).values()):
+        return claims, 0
+    return claims._take(~nil), float(claims.weight[nil].sum())
+
+
+def nil_notes(nil: float) -> list[str]:
+    return [f"For losses above zero, without {counted(nil, 'nil claim')}."] if nil else []
 
 
 def view_of(subject: Subject, above: float | None) -> View:
-    view = View.of(survival(claims_of(subject), above))
+    claims, nil = without_nil(subject)
+    view = View.of(survival(claims, above), nil)
     if not len(view.amounts):
         raise InputError("The claims mark no amount, so there is nothing to draw.")
     return view

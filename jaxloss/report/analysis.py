@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from jaxloss.claims import Claims
 from jaxloss.draws import Draws
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking, best_first
-from jaxloss.pricing import Prices, same_claims, same_fit
+from jaxloss.pricing import RULED_OUT, Prices, same_claims, same_fit
 from jaxloss.resampling import GoodnessOfFit
 from jaxloss.screening import Screening
 
@@ -17,9 +18,10 @@ _Kind = TypeVar("_Kind")
 
 @dataclass(frozen=True)
 class Analysis:
-    """`fit` is the model that the report describes."""
+    """`fit` is the single model that the report describes. Prices made from claims alone have none."""
 
-    fit: Fit
+    claims: Claims
+    fit: Fit | None
     ranking: Ranking
     prices: Prices | None
     screening: Screening | None
@@ -28,7 +30,19 @@ class Analysis:
 
     def own_draws(self, method: str) -> Any:
         """The "bootstrap" or the "posterior" of the model described, if there is one."""
-        return next((each for each in self.draws if each._method == method and same_fit(each.fit, self.fit)), None)
+        own = (each for each in self.draws if self.fit is not None and same_fit(each.fit, self.fit))
+        return next((each for each in own if each._method == method), None)
+
+    @property
+    def leaders(self) -> list[Fit]:
+        """The model described, and its two closest sound rivals."""
+        rivals = [each for each in self.ranking.fits if each is not self.fit and each.converged]
+        return [] if self.fit is None else [self.fit, *rivals[:2]]
+
+    def is_hopeless(self, fit: Fit) -> bool:
+        """Whether the claims rule this fit out, unless it is the one described."""
+        ruled_out = fit._collapsed or self.ranking._delta(fit) > RULED_OUT
+        return ruled_out and not (self.fit is not None and same_fit(fit, self.fit))
 
 
 def gather(results: Result | Iterable[Result]) -> Analysis:
@@ -54,16 +68,16 @@ def gather(results: Result | Iterable[Result]) -> Analysis:
     others = [*(ranking.fits if ranking else ()), *(prices.fits.values() if prices else ())]
     fits: list[Fit] = []
     for fit in [*named, *others, *(each.fit for each in draws)]:
-        if fits and not same_claims(fit.claims, fits[0].claims):
-            raise InputError("These results were made on different claims. Write a report for each set of claims.")
         if not any(same_fit(fit, known) for known in fits):
             fits.append(fit)
-    if not fits:
-        raise InputError("A report needs a fit. Add the result of fit or rank.")
+    if not (claims := [each.claims for each in (*fits, prices) if each is not None]):
+        raise InputError("A report needs a fit or prices. Add the result of fit, rank or price.")
+    if not all(same_claims(each, claims[0]) for each in claims):
+        raise InputError("These results were made on different claims. Write a report for each set of claims.")
     for test in (tests := every(GoodnessOfFit)):
         if test.model not in {fit.model for fit in fits}:
             raise InputError(f"The fit test is of {test.model}, which is not among these results. Add its fit.")
     criterion = ranking.criterion if ranking else prices.criterion if prices else "bic"
     ranking = Ranking(best_first(fits, criterion), ranking.failures if ranking else {}, criterion)
-    chosen = fits[0] if screening or len(named) == 1 else ranking.best
-    return Analysis(chosen, ranking, prices, screening, draws, tests)
+    chosen = None if not fits else fits[0] if screening or len(named) == 1 else ranking.best
+    return Analysis(claims[0], chosen, ranking, prices, screening, draws, tests)

@@ -5,27 +5,28 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
 
 from matplotlib.axes import Axes
 
 from jaxloss import plots
-from jaxloss.distributions import Blend
 from jaxloss.errors import FitWarning, InputError
-from jaxloss.plots import as_svg
+from jaxloss.plots import as_svg, has_components
+from jaxloss.pricing import Prices
 from jaxloss.report.analysis import Analysis
+from jaxloss.report.blocks import Figure
 from jaxloss.screening import Screening
 
 _HALF, _WIDE = (4.9, 3.5), (9.8, 4.2)
-_RIVALS = 2
+_PICTURES = 8
 _LIMITS_DRAWN = 3
-
-
-class Figure(NamedTuple):
-    name: str
-    caption: str
-    address: str
-    wide: bool
+_CAPTIONS = {
+    "density": "Bars show the claims, corrected for any deductibles and limits. A model should follow their tops.",
+    "survival": "A model that runs below the band makes large losses too rare, and will underprice high layers.",
+    "Q-Q": "Points above the line are losses larger than the model expects. The last few always scatter.",
+    "P-P": "This checks the body of the distribution. Points should keep to the diagonal.",
+    "mean excess": "How far losses exceed a threshold, on average. It rises if the tail is heavier than exponential.",
+    "Hill": "A level stretch suggests a Pareto tail. Above 0.5 its variance is infinite, and above 1 its mean too.",
+}
 
 
 @dataclass
@@ -49,45 +50,38 @@ class Gallery:
                 self.omitted.append(f"{name} is left out. Drawing it failed ({type(error).__name__}: {error}).")
                 return []
         self.doubts += [str(each.message) for each in raised if issubclass(each.category, FitWarning)]
-        return [Figure(name, caption, f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", size != _HALF)]
+        return [
+            Figure(name, caption, f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", size[0] == _WIDE[0])
+        ]
 
-    def of_fit(self, analysis: Analysis, level: float) -> list[Figure]:
-        fit = analysis.fit
-        leaders = [fit, *[each for each in analysis.ranking.fits if each is not fit and each.converged][:_RIVALS]]
-        figures = self.draw(
-            "The density plot",
-            partial(plots.density, fit),
-            "Bars show the claims, corrected for any deductibles and limits. The curve should follow their tops.",
-        )
-        figures += self.draw(
-            "The survival plot",
-            partial(plots.survival, leaders, level=level),
-            "A model that runs below the band makes large losses too rare, and will underprice high layers.",
-        )
-        figures += self.draw(
-            "The Q-Q plot",
-            partial(plots.qq, fit),
-            "Points above the line are losses larger than the model expects. The last few always scatter.",
-        )
-        figures += self.draw(
-            "The P-P plot",
-            partial(plots.pp, fit),
-            "This checks the body of the distribution. Points should keep to the diagonal.",
-        )
-        figures += self.draw(
-            "The mean excess plot",
-            partial(plots.mean_excess, leaders),
-            "The mean amount by which losses exceed a threshold. It rises if the tail is heavier than exponential.",
-        )
-        figures += self.draw(
-            "The Hill plot",
-            partial(plots.hill, fit, level=level),
-            "A level stretch suggests a Pareto tail. Above 0.5 its variance is infinite, and above 1 its mean too.",
-        )
-        if isinstance(law := fit.distribution, Blend) and len(law._weights()) > 1 and not analysis.screening:
+    def of_fit(self, analysis: Analysis, level: float, brief: bool) -> list[Figure]:
+        """With `brief`, only the two that show the tail best."""
+        fit, leaders = analysis.fit, analysis.leaders or analysis.claims
+        wanted = {
+            "density": partial(plots.density, fit or analysis.claims),
+            "survival": partial(plots.survival, analysis.prices or leaders, level=level),
+            "Q-Q": fit and partial(plots.qq, fit),
+            "P-P": fit and partial(plots.pp, fit),
+            "mean excess": partial(plots.mean_excess, leaders),
+            "Hill": partial(plots.hill, analysis.claims, level=level),
+        }
+        figures = []
+        for name in ("survival", "mean excess") if brief else wanted:
+            if plot := wanted[name]:
+                figures += self.draw(f"The {name} plot", plot, _CAPTIONS[name])
+        if fit and has_components(fit.distribution) and not (analysis.screening or brief):
             caption = "The chance that a loss of each size comes from each component."
             figures += self.draw("The plot of responsibilities", partial(plots.responsibilities, fit), caption, _WIDE)
         return figures
+
+    def of_quotes(self, prices: Prices) -> list[Figure | None]:
+        """A picture for each layer, up to a number that still makes a page and not an album."""
+        size = (_HALF[0], 1.05 + 0.2 * (2 + min(len(prices.fits), 7)))
+        pictures: list[Figure | None] = [None] * len(prices.layers)
+        for index, layer in enumerate(prices.layers[:_PICTURES]):
+            plot = partial(plots.prices, prices, layer=index)
+            pictures[index] = next(iter(self.draw(f"The picture of the prices of {layer.name}", plot, "", size)), None)
+        return pictures
 
     def of_screening(self, screening: Screening) -> list[Figure]:
         caption = "The chance that a loss of each size comes from each component, above the leading groups' claims."

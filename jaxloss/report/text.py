@@ -1,121 +1,90 @@
-"""What a report says in words and tables."""
+"""The findings, for a reader who goes no further."""
 
-import dataclasses
+import warnings
 
 import numpy as np
 
-from jaxloss.basics import Table, amount_text, counted, format_number
-from jaxloss.claims import Claims
-from jaxloss.descriptive import describe
+from jaxloss.basics import counted
+from jaxloss.errors import FitWarning
 from jaxloss.fitting import Fit
-from jaxloss.pricing import RULED_OUT, Prices, same_fit
+from jaxloss.pricing import Prices, same_fit
 from jaxloss.report.analysis import Analysis
+from jaxloss.report.blocks import listed
+from jaxloss.report.prices import span, writer
 from jaxloss.resampling import LEVEL
-from jaxloss.tails import range_text
-
-_WARNING = "Warning: "
-_RIVALS_NAMED = 6
 
 
 def summary(analysis: Analysis) -> list[str]:
-    """The findings, for a reader who goes no further."""
-    fit, ranking = analysis.fit, analysis.ranking
-    criterion, claims = ranking.criterion.upper(), counted(fit.claims.n, "claim")
     lines = [analysis.screening._verdict()] if analysis.screening else []
-    close = [each for each in ranking.fits[1:] if each.converged and ranking._delta(each) <= RULED_OUT]
-    if len(ranking.fits) == 1:
-        lines.append(f"One model, {fit.model}, was fitted to {claims}.")
-    else:
-        names = ", ".join(each.model for each in close[:_RIVALS_NAMED])
-        more = f" and {len(close) - _RIVALS_NAMED} more" * (len(close) > _RIVALS_NAMED)
-        lines.append(
-            f"Of {len(ranking.fits)} models fitted to {claims}, {ranking.best.model} ranks first by {criterion}."
-            + f" The claims do not rule out {names}{more}." * bool(close)
-            + f" This report describes {fit.model}." * (fit is not ranking.best)
-        )
+    if (fit := analysis.fit) is None:
+        return lines + _infinite_means(analysis)
+    lines.append(_standing(analysis, fit))
     if not fit.converged:
         lines.append(f"The {fit.model} fit is doubtful: read the warnings before using any figure from it.")
     if analysis.prices:
-        lines += _price_lines(analysis.prices, fit, [ranking.best, *close])
+        lines += _price_lines(analysis, analysis.prices, fit)
+    lines += _infinite_means(analysis)
     if tests := [test for test in analysis.tests if test.model == fit.model]:
         rejecting, count = sum(p <= LEVEL for p in tests[0].pvalue.values()), len(tests[0].pvalue)
         verdict = f"is rejected by {rejecting} of" if rejecting else "is rejected by none of"
         lines.append(f"The {fit.model} fit {verdict} {count} tests at the {LEVEL:.0%} level.")
-    else:
+    elif not analysis.prices:
         lines.append("No test of fit was run, so judge from the plots whether the model follows the claims.")
     return lines
 
 
-def _price_lines(prices: Prices, fit: Fit, plausible: list[Fit]) -> list[str]:
-    if (model := next((name for name, each in prices.fits.items() if same_fit(each, fit)), None)) is None:
-        return []
-    rivals = [name for name, each in prices.fits.items() if each in plausible and each.converged]
-    lines, condition = [], f" above {amount_text(prices.above)}" if prices.above else ""
+def _standing(analysis: Analysis, fit: Fit) -> str:
+    ranking, claims = analysis.ranking, counted(fit.claims.n, "claim")
+    close = [each.model for each in ranking.fits[1:] if each.converged and not analysis.is_hopeless(each)]
+    if len(ranking.fits) == 1:
+        text = f"One model, {fit.model}, was fitted to {claims}."
+    else:
+        text = f"Of {len(ranking.fits)} models fitted to {claims}, {ranking.best.model} ranks first by "
+        text += f"{ranking.criterion.upper()}." + (
+            f" The claims do not rule out {listed(close, joint='or')}." if close else ""
+        )
+    if analysis.prices and analysis.prices.recommendation:
+        return f"{text} The recommended price rests on no single model."
+    return text + f" This report describes {fit.model}." * (fit is not ranking.best)
+
+
+def _price_lines(analysis: Analysis, prices: Prices, fit: Fit) -> list[str]:
+    """A model's price is quoted only where there is no recommended one."""
+    model = next((name for name, each in prices.fits.items() if same_fit(each, fit)), None)
+    sound = [name for name, each in prices.fits.items() if each.converged and not analysis.is_hopeless(each)]
+    lines = []
     for index, layer in enumerate(prices.layers):
-        price, (low, high) = prices.prices[model][index], (end[index] for end in prices.nonparametric_bounds)
-        if not np.isfinite(price):
-            cost = f"has no finite price under {model}"
+        write, recommended = writer(prices, index), prices.recommended[index]
+        if np.isfinite(recommended):
+            text = f"The layer {layer.name} costs {write(recommended)} {prices.basis}."
         else:
-            cost = f"costs {format_number(price, 4)} per claim{condition} under {model}"
-            if (
-                model in prices.intervals
-                and not np.isnan(ends := [end[index] for end in prices.intervals[model]]).any()
-            ):
-                cost += f" ({100 * prices.level:g}% interval: {_range(*ends)})"
-        alone = "" if np.isnan(low) else f" The claims alone give {range_text(low, high)}."
-        if len(others := [prices.prices[name][index] for name in rivals]) > 1:
-            cost += f". The models that are not ruled out give {_range(min(others), max(others))}"
-        lines.append(f"The layer {layer.name} {cost}.{alone}")
+            text = f"The claims support no recommended price for {layer.name}."
+            if model is not None:
+                price = prices.prices[model][index]
+                cost = f"costs {write(price)} {prices.basis}" if np.isfinite(price) else "has no finite price"
+                text += f" If {model} is taken on trust, it {cost}."
+        others = [prices.prices[name][index] for name in sound]
+        if len(others) > 1 and (spread := span(write, min(others), max(others))):
+            text += f" The models that are not ruled out give {spread}."
+        if model is not None and prices.contradicted[model][index]:
+            text += f" The claims contradict {model} in this layer."
+        lines.append(text)
     return lines
 
 
-def _range(low: float, high: float) -> str:
-    return " to ".join("infinity" if end == np.inf else format_number(end, 4) for end in (low, high))
-
-
-def claims_tables(claims: Claims) -> list[Table]:
-    """What was used and what was set aside, the policy terms, and the amounts as recorded."""
-    capped = claims.upper == np.inf
-    counts = {
-        "known exactly": claims.weight[claims.exact].sum(),
-        "known only to reach an amount (censored)": claims.weight[capped].sum(),
-        "known only to lie in a band": claims.weight[~claims.exact & ~capped].sum(),
-        "set aside before fitting": claims.dropped,
-    }
-    rows = [["used", format_number(claims.n)]]
-    rows += [["  " * (not name.startswith("set")) + name, format_number(n)] for name, n in counts.items() if n]
-    terms = {
-        "deductible": (claims.deductible, claims.deductible > 0),
-        "loss at which the limit is reached": (claims.max_loss, np.isfinite(claims.max_loss)),
-        "loss below which only “small” is known": (claims.min_loss, np.isfinite(claims.min_loss)),
-        "largest loss that could be recorded": (claims.upper_truncation, np.isfinite(claims.upper_truncation)),
-    }
-    ranges = [
-        [name, *map(format_number, (claims.weight[has].sum(), values[has].min(), values[has].max()))]
-        for name, (values, has) in terms.items()
-        if has.any()
-    ]
-    absent = [] if ranges else ["No deductible or limit was given, so every loss is taken to have been recorded."]
-    description = describe(claims)
-    amounts = description._tables()[0]
+def _infinite_means(analysis: Analysis) -> list[str]:
+    """Name each law that the reader might use and that has no mean, whether or not a price shows it."""
+    prices = analysis.prices
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        shown = [fit for fit in analysis.ranking.fits if not analysis.is_hopeless(fit)]
+        names = [fit.model for fit in shown if np.isinf(fit.distribution.mean())]
+    if prices:
+        names += [prices.fits[name].model for name, own in prices.prices.items() if np.isinf(own).any()]
+        if (found := prices.recommendation) and np.isinf(found.severity.layer(found.above)).any():
+            names.insert(0, "the recommended tail")
+    if not names:
+        return []
     return [
-        Table("Claims", ["", ""], rows, [*claims.notes, *absent]),
-        *[Table("Policy terms", ["term", "claims", "smallest", "largest"], ranges)] * bool(ranges),
-        Table(
-            amounts.title,
-            ["", ""],
-            [row[:2] for row in amounts.rows if row[0] not in ("claims", "excess kurtosis")],
-            [note for note in description.notes if note.startswith(("Censored", "Truncated"))],
-        ),
+        f"The mean loss is infinite under {listed(list(dict.fromkeys(names)))}. With so heavy a tail only a layer "
+        "with a limit has a price, and the claims' own average understates the risk."
     ]
-
-
-def without_warnings(tables: list[Table], found: list[str], about: str = "") -> list[Table]:
-    """Move the tables' warnings to `found`, leaving a pointer to them."""
-    kept = []
-    for table in tables:
-        notes = [note for note in table.notes if not note.startswith(_WARNING)]
-        found += [about + note.removeprefix(_WARNING) for note in table.notes if note.startswith(_WARNING)]
-        pointer = ["See the warnings at the start of this report."] * (len(notes) < len(table.notes))
-        kept.append(dataclasses.replace(table, notes=notes + pointer))
-    return kept

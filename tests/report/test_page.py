@@ -31,7 +31,7 @@ def test_the_page_holds_the_terms_the_estimate_the_price_and_their_uncertainty(f
     assert {"5%", "95%"} <= set(page.texts["th"])
     assert any("by none of 4 tests" in line for line in page.texts["li"])
     assert set(fit.claims.notes) <= set(page.texts["p"])
-    assert (page.texts["h1"], page.texts["pre"], len(page.attributes["img"])) == (["<b>Motor</b>"], ["a\nb"], 7)
+    assert (page.texts["h1"], page.texts["pre"], len(page.attributes["img"])) == (["<b>Motor</b>"], ["a\nb"], 8)
 
 
 def test_a_plot_that_cannot_be_drawn_is_left_out_with_its_reason(written, monkeypatch):

@@ -1,0 +1,88 @@
+"""A price beside its rivals."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxloss.basics import check_whole, printable
+from jaxloss.errors import InputError
+from jaxloss.plots.style import AS_TYPED, GREY, INK, axes, colour, finish, percent, set_axis, steady
+from jaxloss.plots.view import finite
+from jaxloss.pricing import Prices
+
+_MODELS_SHOWN = 7
+_REACH = 1.6  # how far past the intervals of the recommendation and the claims a model may stretch the axis
+
+
+class _Row(NamedTuple):
+    label: str
+    point: float
+    low: float = np.nan
+    high: float = np.nan
+    colour: str = GREY
+    marker: str = "o"
+
+
+def prices(prices: Prices, ax: Axes | None = None, *, layer: int | str = 0) -> Axes:
+    """One layer's recommended price and burning cost, with their intervals, above the price under each model.
+
+    `layer` is a position or a name. A cross marks a model that the claims contradict in that layer, and an arrow a
+    figure that runs off the axis.
+
+    >>> import jaxloss as jl
+    >>> fit = jl.fit(100 / np.linspace(0.01, 1, 100) ** 0.5, "lognormal")
+    >>> [label.get_text() for label in prices(jl.price(fit, "200 xs 200")).get_yticklabels()]
+    ['recommended', 'burning cost', 'lognormal']
+    """
+    if not isinstance(prices, Prices):
+        raise InputError(f"This plot needs the result of price, not a {type(prices).__name__}.")
+    names = [each.name for each in prices.layers]
+    if isinstance(layer, str) and layer not in names:
+        raise InputError(f"No layer is called {layer!r:.60}. Choose from {', '.join(names)}.")
+    index = names.index(layer) if isinstance(layer, str) else check_whole("layer", layer, 0)
+    if index >= len(names):
+        raise InputError(f"layer must be a position from 0 to {len(names) - 1}, or a name.")
+    rows = _rows(prices, index)
+    figures = np.array([row[1:4] for row in rows])
+    widest, trusted = finite(figures.ravel()).max(initial=0), finite(figures[:2].ravel()).max(initial=0)
+    edge = 1.05 * (min(widest, _REACH * trusted) if trusted else widest) or 1.0
+    ax, write = axes(ax), steady(*figures[:, 0])
+    if not np.isnan(figures[0]).any():
+        ax.axvspan(rows[0].low, min(rows[0].high, edge), color=colour(0), alpha=0.09, linewidth=0)
+    for y, row in enumerate(rows):
+        ax.plot(np.minimum([row.low, row.high], edge), [y, y], color=row.colour, linewidth=2.6 if y < 2 else 1.3)
+        marks = {"color": row.colour, "markersize": 8 if y == 0 else 6, "clip_on": False, "linestyle": "none"}
+        if row.point <= edge or row.marker == "x":
+            ax.plot(
+                [0.95 * edge if row.point > edge else row.point], [y], marker=row.marker, markeredgewidth=1.5, **marks
+            )
+        if row.point > edge or row.high > edge:
+            ax.plot([edge], [y], marker=">", **marks)
+        text = "none" if np.isnan(figures[y]).all() else "a range" if np.isnan(row.point) else write(row.point)
+        place = {"transform": ax.get_yaxis_transform(), "va": "center", "weight": "bold" if y == 0 else "normal"}
+        ax.text(1.035, y, text, size=9, color=row.colour, **place, **AS_TYPED)
+    ax.set_yticks(range(len(rows)), [printable(row.label) for row in rows], **AS_TYPED)
+    set_axis(ax, "x", f"Payment {prices.basis}")
+    ax.set(xlim=(0, edge), ylim=(len(rows) - 0.5, -0.6))
+    crossed = any(row.marker == "x" for row in rows)
+    finish(ax, names[index], [f"Bars are {percent(prices.level)} intervals." + " A cross: contradicted." * crossed])
+    ax.grid(False, axis="y")
+    ax.tick_params(axis="y", length=0)
+    return ax
+
+
+def _rows(prices: Prices, index: int) -> list[_Row]:
+    def ends(pair: tuple[np.ndarray, np.ndarray] | None) -> tuple[float, float]:
+        return (np.nan, np.nan) if pair is None else (pair[0][index], pair[1][index])
+
+    burning = ends(prices.burning_cost_interval)
+    burning = ends(prices.nonparametric_bounds) if np.isnan(burning).any() else burning
+    rows = [
+        _Row("recommended", prices.recommended[index], *ends(prices.recommended_interval), colour(0), "D"),
+        _Row("burning cost", prices.burning_cost[index], *burning, INK, "s"),
+    ]
+    for name, values in list(prices.prices.items())[:_MODELS_SHOWN]:
+        look = (colour(1), "x") if prices.contradicted[name][index] else (GREY, "o")
+        rows.append(_Row(name, values[index], *ends(prices.intervals.get(name)), *look))
+    return rows
