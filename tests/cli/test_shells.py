@@ -1,6 +1,7 @@
 import shlex
 import shutil
 import subprocess
+import sys
 
 import pytest
 from hypothesis import given, settings
@@ -30,3 +31,14 @@ def test_words_that_no_one_quoting_protects_get_a_line_for_each_shell():
 def test_a_real_shell_reads_back_the_same_words(words):
     line = next(line for line in command_text(["printf", "%s|", *words]).split("\n") if line.startswith("printf"))
     assert subprocess.check_output(["sh", "-c", line], encoding="utf-8") == "".join(f"{word}|" for word in words)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pwsh"), reason="needs PowerShell")
+@pytest.mark.parametrize(("words", "line"), [(USUAL, 0), ([*USUAL, *AWKWARD, "d\u2019\u00e9t\u00e9"], 3)])
+def test_powershell_reads_back_the_same_words(words, line, tmp_path):
+    (tmp_path / "echo.py").write_text("import sys; print(ascii(sys.argv[1:]))")
+    command = "& " + command_text([sys.executable, "echo.py", *words]).split("\n")[line]
+    assert subprocess.check_output(
+        ["pwsh", "-NoProfile", "-Command", command], cwd=tmp_path, text=True
+    ).strip() == ascii(words)
