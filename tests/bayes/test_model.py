@@ -13,8 +13,9 @@ from scipy import stats
 
 import jaxloss as jl
 from jaxloss.bayes.priors import priors_for
-from jaxloss.bayes.space import sites_of, values_of
-from jaxloss.bayes.target import Target, _merged_model
+from jaxloss.bayes.space import law_at, sites_of, values_of
+from jaxloss.bayes.target import Target
+from jaxloss.likelihood import merged_loglik
 
 
 def slow(*values):
@@ -62,7 +63,7 @@ def check_densities(fit):
 
     with jax.enable_x64(True):
         data = Target(bound, sites, priors_for(bound, sites, None), fit).data
-        both = jax.jit(lambda at: [less_priors(model, (), at), less_priors(_merged_model, (sites, data), at)])
+        both = jax.jit(lambda at: [less_priors(model, (), at), merged_loglik(law_at(sites, data.base, at), data.terms)])
         best = values_of(sites, fit.distribution)
         assert np.array(both(best)) == pytest.approx([fit.loglik] * 2, rel=0, abs=1e-8)
         public, merged = map(float, both({site.key: best[site.key] * (1.03 if site.owners else 1) for site in sites}))
@@ -75,7 +76,7 @@ def test_every_family_is_listed():
 
     public = {value for name in jl.__all__ if isinstance(value := getattr(jl, name), type)}
     listed = {type(case if isinstance(case, Family) else case.values[0]) for case in FAMILIES}
-    assert listed == {value for value in public if issubclass(value, Family)}
+    assert listed == {value for value in public if issubclass(value, Family)} - {jl.Zero}
 
 
 @pytest.mark.parametrize("law", FAMILIES, ids=lambda law: law.name)

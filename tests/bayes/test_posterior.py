@@ -134,3 +134,16 @@ def test_real_claims_sample_cleanly_with_the_defaults(shared, file, terms, model
 def test_bad_options_are_refused(options, message, policy_claims):
     with pytest.raises(jl.InputError, match=message):
         jl.posterior(policy_claims, **{"model": "lognormal"} | options)
+
+
+@pytest.mark.slow
+def test_a_nil_share_is_beta_among_the_claims_that_could_be_nil():
+    amounts = np.r_[np.zeros(12), stats.expon.ppf((np.arange(48) + 0.5) / 48, scale=500)]
+    deductible = np.r_[np.zeros(40), np.full(20, 100)]
+    priors = {"exponential.scale": dist.InverseGamma(3.0, 900.0)}
+    post = jl.posterior(jl.Claims(amounts + deductible, deductible), "zero+exponential", priors)
+    assert post.interval("weight[0]", 0.9) == pytest.approx(stats.beta(13, 29).interval(0.9), abs=0.015)
+    scale = stats.invgamma(3 + 48, scale=900 + amounts.sum())
+    assert post.interval("exponential.scale", 0.9) == pytest.approx(scale.interval(0.9), rel=0.03)
+    nil = np.array([claims.lower == 0 for claims in post.predictive(200)])
+    assert (nil[:, :40].mean(), nil[:, 40:].mean()) == pytest.approx((13 / 42, 0), abs=0.03)
