@@ -82,6 +82,10 @@ class Formulas(eqx.Module):
         """An amount somewhere in the body, from which searches and quadratures set out."""
         return xp.ones(())
 
+    def _rough_quantile(self, log_odds: Array) -> Real:
+        """Where the search for a quantile starts."""
+        return self.typical()
+
     def _support(self) -> tuple[Real, Real]:
         return (0.0 if self._positive else -math.inf), math.inf
 

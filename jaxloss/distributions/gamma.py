@@ -6,8 +6,13 @@ import numpy as np
 
 from jaxloss.distributions.family import Kind, parameter
 from jaxloss.distributions.power import PowerFamily
-from jaxloss.distributions.special.elementary import expm1mx
-from jaxloss.distributions.special.gamma import log_gamma_density, log_gamma_ratio, log_gamma_tails
+from jaxloss.distributions.special.elementary import expm1mx, softplus
+from jaxloss.distributions.special.gamma import (
+    log_gamma_density,
+    log_gamma_ratio,
+    log_gamma_tails,
+    rough_log_gamma_quantile,
+)
 from jaxloss.runtime import Array, Real, on_host, xp
 
 
@@ -32,6 +37,10 @@ class _GammaPower(PowerFamily):
 
     def _z_log_moment(self, order: Real) -> Array:
         return log_gamma_ratio(self._alpha, order)
+
+    def _rough_quantile(self, log_odds: Array) -> Real:
+        tails = self._in_order(-softplus(-log_odds), -softplus(log_odds))
+        return self._from_z(rough_log_gamma_quantile(self._alpha, *tails))
 
     def typical(self) -> Real:
         return self._from_z(xp.log(self._alpha))

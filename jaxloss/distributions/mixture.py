@@ -74,10 +74,16 @@ class Blend(Distribution):
         inside = 0.0 if lower is None else self._each(lambda part, *ends: part._log_interval(*ends), lower, upper)
         log_share = self._weighted(xp.asarray(inside))
         cumulative = xp.cumsum(xp.exp(log_share - logsumexp(log_share)[..., None]), axis=-1)
-        index = (cumulative[..., :-1] < choice[..., None] * cumulative[..., -1:]).sum(-1)
+        index: Array = xp.zeros(xp.shape(choice), int)
+        before, after, target = xp.zeros(()), cumulative[..., 0], choice * cumulative[..., -1]
+        for k in range(1, cumulative.shape[-1]):
+            passed = cumulative[..., k - 1] < target
+            index, before, after = (
+                index + passed,
+                xp.where(passed, after, before),
+                xp.where(passed, cumulative[..., k], after),
+            )
         # What is left of `choice` within the chosen part is again uniform, and serves a part that is itself a mixture.
-        before = xp.where(xp.arange(cumulative.shape[-1]) == index[..., None] - 1, cumulative, 0).sum(-1)
-        after = xp.where(xp.arange(cumulative.shape[-1]) == index[..., None], cumulative, 0).sum(-1)
         inner = (choice - before) / (after - before)
         return self._pick(index, lambda part, *rest: part._draw(*rest), position, inner, lower, upper)
 
@@ -137,8 +143,14 @@ def across(parts: Distribution, formula: Callable[..., Any], *arguments: Any) ->
 
 def select(parts: Distribution, index: Array) -> Distribution:
     """The component that `index` names at each position, where the last axis of the parameters runs over components."""
-    chosen = index[..., None] == xp.arange(parts._batch_shape[-1])
-    return jax.tree.map(lambda leaf: xp.where(chosen, leaf, 0).sum(-1), parts)
+    count = parts._batch_shape[-1]
+
+    def pick(leaf: Array) -> Array:
+        if xp.hosted and np.shape(leaf) == (count,):
+            return leaf[index]
+        return xp.where(index[..., None] == xp.arange(count), leaf, 0).sum(-1)
+
+    return jax.tree.map(pick, parts)
 
 
 class Mixture(Blend):

@@ -28,6 +28,8 @@ def _bracketed_newton(excess_and_slope: Callable[[Array], tuple[Array, Array]], 
         settled = (level & (slope != 0)) | (high - low <= tolerance * (1 + xp.abs(y)))
         settled |= (xp.abs(newton) <= tolerance * xp.abs(y)) & (xp.abs(excess) < 1e-3)
         trusted = (y + newton >= low) & (y + newton <= high) & (xp.abs(newton) <= xp.abs(last_move) / 2)
+        # Newton's method squares the error, so a step this short is the last that matters.
+        settled |= trusted & (xp.abs(excess) + xp.abs(newton) < tolerance**0.6)
         # Far from either end of the bracket, stride outward rather than jump to its middle.
         stride = 1 + 4 * xp.abs(y - start)
         fallback = xp.where(settled, 0, xp.clip((low + high) / 2 - y, -stride, stride))
@@ -60,7 +62,7 @@ def search_quantile(law: Tailed, log_odds: Array) -> Array:
         stretch = y if law._positive else xp.log(xp.cosh(y))
         return logcdf - logsf - log_odds, xp.exp(law.logpdf_formula(at) + stretch - logcdf - logsf)
 
-    typical = law.typical()
+    typical = law._rough_quantile(log_odds)
     start = xp.clip(xp.log(typical) if law._positive else xp.arcsinh(typical), -80, 80)
     shape = xp.broadcast_shapes(law._batch_shape, log_odds.shape)
     return amount(_bracketed_newton(excess_and_slope, xp.broadcast_to(start, shape).astype(log_odds.dtype))).x

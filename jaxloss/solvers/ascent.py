@@ -20,7 +20,7 @@ from jaxloss.solvers.newton import Proposal, next_radius, propose
 LOG_REFERENCE_FLOOR = -250.0
 # Near a maximum the Newton step shrinks with the decrement. Along a ridge it keeps its length.
 _SHORT_STEP = 1e-3
-_FLAT_DECREMENT = 1e-10
+_FLAT_DECREMENT = (1e-10, 1e-8)
 _NEAR_DECREMENT = 1e-7
 
 
@@ -117,7 +117,7 @@ def _verdict(settings: Settings, state: State, proposal: Proposal, settled: Arra
     at_floor = (state.decrement < _NEAR_DECREMENT) & (proposal.decrement > state.decrement / 4)
     at_maximum = regular & ((proposal.decrement < options.decrement) | at_floor)
     converged = xp.where(in_em, settled & (state.steps > 0), at_maximum)
-    level = ~regular & (proposal.decrement < xp.maximum(options.decrement / 10, _FLAT_DECREMENT))
+    level = ~regular & (proposal.decrement < xp.clip(options.decrement / 10, *_FLAT_DECREMENT))
     flat = ~in_em & (level | (state.radius < 1e-9))
     # The quadratic model promises half the decrement; twice that is allowed for.
     spent = (state.steps >= options.max_steps) | (~in_em & (at.value + proposal.decrement < options.to_beat))
@@ -201,6 +201,10 @@ class Ascent:
         return proposal._replace(move=xp.where(closed, exact_move, proposal.move))
 
     def result(self, state: State) -> Solution:
-        at = state.at
-        by_component = (at.observed, at.log_spread, at.log_reference, at.reference_slope)
-        return Solution._make((state.point, at.value, at.hessian, *by_component, state.steps, state.status))
+        """At a maximum the Newton step that is already worked out is taken too: it squares the error, at no cost."""
+        at, xp = state.at, namespace(state.point)
+        last = (state.status == Status.CONVERGED) & (state.decrement < np.inf)
+        point, value = xp.where(last[:, None], state.trial, state.point), at.value + xp.where(last, state.predicted, 0)
+        shift = (self.layout.table(point - state.point)[..., 1:].mT * at.reference_slope).sum(1)
+        by_component = (at.observed, at.log_spread, at.log_reference + shift, at.reference_slope)
+        return Solution._make((point, value, at.hessian, *by_component, state.steps, state.status))

@@ -14,6 +14,7 @@ import jax
 import numpy as np
 from scipy import special
 
+from jaxloss.distributions.special import normal
 from jaxloss.distributions.special.elementary import (
     LOG_2PI,
     by_scipy_where_sound,
@@ -22,6 +23,7 @@ from jaxloss.distributions.special.elementary import (
     constant,
     expm1mx,
     horner,
+    safe_log,
     weighted_sum,
 )
 from jaxloss.runtime import Array, Real, differentiable, either, is_plain, jit, stop_gradient, xp
@@ -165,8 +167,20 @@ def _own_tails(a: Array, log_z: Array) -> tuple[Array, Array]:
 
 
 def _scipy_tails(a: Array, log_z: Array) -> tuple[Array, Array, Array]:
-    z = np.exp(log_z)
-    return special.gammainc(a, z), special.gammaincc(a, z), (a < _LARGEST_SCIPY_SHAPE) & (log_z > -700)
+    z, sound = np.exp(log_z), (a < _LARGEST_SCIPY_SHAPE) & (log_z > -700)
+    if not np.ndim(sound):
+        return special.gammainc(a, z), special.gammaincc(a, z), sound
+    # SciPy's upper tail takes many times as long as its lower one, so it is asked only where it is small.
+    lower = special.gammainc(a, z)
+    upper, far = 1 - lower, lower > 0.9
+    upper[far] = special.gammaincc(*(np.broadcast_to(value, far.shape)[far] for value in (a, z)))
+    return lower, upper, sound
+
+
+def rough_log_gamma_quantile(a: Real, log_p: Array, log_q: Array) -> Array:
+    """The cube of a normal, after Wilson and Hilferty, or the power law near zero, which is a lower bound."""
+    root = 1 - 1 / (9 * a) + normal.quantile(log_p, log_q) / (3 * xp.sqrt(a))
+    return xp.maximum(xp.log(a) + 3 * safe_log(root), (log_p + log_gamma(a + 1)) / a)
 
 
 @jax.custom_jvp

@@ -1,21 +1,28 @@
 """Claims prepared once for any number of models."""
 
+import copy
 import functools
 import hashlib
+from typing import Literal
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxloss.claims import Claims
+from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
-from jaxloss.likelihood import Rows, Spans, Terms, coarsen, dealt, merge, pack
+from jaxloss.likelihood import Rows, Spans, Terms, coarsen, condensed, dealt, merge, pack
 from jaxloss.runtime import cluster, float64, gather, mesh_of_devices, spread
 
 # Above this many rows, a pass over them costs far more than the arithmetic between passes.
 LARGE = 20_000
 # Up to this many rows, coarse rows are padded to the shape of the full ones and so share their program.
 _SHARED_SHAPE_ROWS = 300_000
+_WORTH_CONDENSING = 1000
+# Bins of exact amounts and of intervals, so fine that their maximum is a short Newton step from the true one.
+_FINE = (6000, 1000)
+Grain = Literal["coarse", "fine", "all"]
 
 
 class Sketch:
@@ -66,6 +73,7 @@ class Sample:
         self.logs = Sketch(np.log(values[positive]), seen.count[positive]) if positive.any() else nothing
         self.typical = np.exp(self.logs.mean)
         self._rows: dict[object, Rows] = {}
+        self._condensed: dict[type, Sample | None] = {}
 
     @functools.cached_property
     def smallest_deductible(self) -> float:
@@ -83,20 +91,35 @@ class Sample:
     def sketch(self, in_logs: bool) -> Sketch:
         return self.logs if in_logs else self.amounts
 
-    def by_rows(self, coarse: bool) -> bool:
+    def by_rows(self, grain: Grain) -> bool:
         """Whether devices share out these rows, rather than the problems."""
-        return self.mesh is not None and self.mesh.size > 1 and not coarse and self.terms.size > LARGE
+        return self.mesh is not None and self.mesh.size > 1 and grain == "all" and self.terms.size > LARGE
 
-    def rows(self, reference: tuple[float, float], spliced: bool, coarse: bool = False, local: bool = False) -> Rows:
+    def condensed_for(self, model: Distribution) -> "Sample":
+        """These claims with the same likelihood under this model, in as few rows as its sufficient statistics allow."""
+        if len(self.terms.points.count) <= _WORTH_CONDENSING:
+            return self
+        if type(model) not in self._condensed:
+            own = None
+            if (terms := condensed(self.terms, model)) is not self.terms:
+                own = copy.copy(self)
+                own.terms, own._rows, own._condensed = terms, {}, {}
+                own.coarse = self.coarse._replace(points=terms.points)
+            self._condensed[type(model)] = own
+        return self._condensed[type(model)] or self
+
+    def rows(self, reference: tuple[float, float], spliced: bool, grain: Grain = "all", local: bool = False) -> Rows:
         """The rows on the devices, where every solve can read them without a copy. `local` keeps them on one."""
-        coarse = coarse and self.coarse.size < self.terms.size
+        grain = grain if self.coarse.size < self.terms.size else "all"
         mesh = None if local else self.mesh
-        key = (reference, spliced, coarse, mesh)
+        key = (reference, spliced, grain, mesh)
         if key not in self._rows:
-            share_shape = coarse and self.terms.size <= (LARGE if mesh else _SHARED_SHAPE_ROWS)
-            like = self.rows(reference, spliced) if share_shape else None
-            rows = pack(self.coarse if coarse else self.terms, reference, self.typical, spliced=spliced, like=like)
-            split = mesh is not None and self.by_rows(coarse)
+            terms = self.terms if grain == "all" else self.coarse if grain == "coarse" else coarsen(self.terms, *_FINE)
+            # Binned rows take the shape of longer ones, and so share their program.
+            longer: Grain = "all" if self.terms.size <= (LARGE if mesh else _SHARED_SHAPE_ROWS) else "fine"
+            like = None if grain in ("all", longer) else self.rows(reference, spliced, longer)
+            rows = pack(terms, reference, self.typical, spliced=spliced, like=like)
+            split = mesh is not None and self.by_rows(grain)
             rows = dealt(rows, mesh.size) if mesh and split else rows
             with float64():
                 placed = spread(rows[:2], mesh, split) if mesh else jax.device_put(rows[:2], may_alias=True)
