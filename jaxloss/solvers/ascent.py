@@ -15,6 +15,7 @@ from jaxloss.likelihood import Answer, Expansion, HostPass, Layout, Own, Query, 
 from jaxloss.runtime import Array, Real, choose, namespace
 from jaxloss.solvers.em import has_closed_m_step, m_step
 from jaxloss.solvers.newton import Proposal, next_radius, propose
+from jaxloss.solvers.ridges import Line, stride, way_from
 
 # A component this unlikely to be recorded has run off, and the others' ground-up weights would soon underflow.
 LOG_REFERENCE_FLOOR = -250.0
@@ -52,6 +53,7 @@ class Region(NamedTuple):
     centre: Array
     reach: Array
     log_spread_floor: Array  # by component
+    width: Real | None = None  # the spread of the claims, for a single family whose steps should follow its ridges
 
     def reach_at(self, point: Array) -> Array:
         """The longest step from a point. It grows away from the centre, so that a ridge is soon followed to its end."""
@@ -109,6 +111,26 @@ def _accept(options: Options, state: State, tried: Expansion) -> tuple[State, Ar
     return state._replace(point=point, at=at, radius=radius, steps=steps), gain, accepted
 
 
+def _along_ridges(
+    layout: Layout, region: Region, state: State, free: Array, gain: Array
+) -> tuple[Proposal, Array, Array]:
+    """A Newton step that bends with a ridge. Also gives its trial point, and who is pinned against a bound."""
+    point, at, xp = state.point, state.at, namespace(state.point)
+
+    def attempt(free: Array) -> tuple[Line, Proposal]:
+        curve = way_from(point, layout.families[0], free, region.centre, region.reach, region.width)
+        hessian = curve.hessian(at.gradient, at.hessian)
+        strides = functools.partial(stride, state.decrement, gain)
+        return curve, propose(at.gradient, hessian, at.metric, free, state.radius, curve.reach, strides)
+
+    curve, proposal = attempt(free)
+    pinned = free & (((point <= region.low) & (proposal.move < 0)) | ((point >= region.high) & (proposal.move > 0)))
+    if xp is not np or pinned.any():
+        curve, proposal = attempt(free := free & ~pinned)
+    trial, share = curve.within(xp.where(free, proposal.move, 0), region.low, region.high)
+    return proposal._replace(gain=proposal.gain * share), xp.where(free, trial, point), pinned.any(1)
+
+
 def _verdict(settings: Settings, state: State, proposal: Proposal, settled: Array, interior: Array) -> Array:
     """Each solve's `Status`. `settled` is the textbook's stopping rule, which alone can end the EM steps."""
     (region, options), at, xp = settings, state.at, namespace(state.point)
@@ -162,10 +184,15 @@ class Ascent:
         now, gain, accepted = _accept(options, state, tried)
         free, interior = self._movable(region, problems, now)
         in_em = now.steps < options.em_steps
-        proposal = self._propose(region, now.point, problems.held, now.at, free, now.radius, in_em)
+        if region.width is None:
+            proposal = self._propose(region, now.point, problems.held, now.at, free, now.radius, in_em)
+            trial = xp.where(free, xp.clip(now.point + proposal.move, region.low, region.high), now.point)
+        else:
+            proposal, trial, pinned = _along_ridges(self.layout, region, now, free, gain)
+            interior = interior & ~pinned
         settled = accepted & (xp.abs(gain) < options.relative_change * xp.abs(state.at.value + problems.log_jacobian))
         return now._replace(
-            trial=xp.where(free, xp.clip(now.point + proposal.move, region.low, region.high), now.point),
+            trial=trial,
             length=proposal.length,
             predicted=proposal.gain,
             decrement=xp.where(in_em, np.inf, proposal.decrement),

@@ -1,5 +1,6 @@
 """A trust-region Newton step that climbs even a likelihood that is not concave. The first axis runs over problems."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from jaxloss.runtime import Array, namespace
 
 # Trying every damping at once needs no loop.
 _DAMPING = np.r_[1e-18, 4.0 ** np.arange(-20, -8), 2.0 ** np.arange(-16, 6)]
+# On a ridge the step's length is inverse to the damping, and must be able to grow by less than the radius does.
+_FINE_DAMPING = np.r_[1e-18, 2.0 ** np.arange(-52, 6)]
 # Curvature below this share of the complete-data information is rounding error.
 _LEAST_CURVATURE = 1e-13
 
@@ -23,27 +26,46 @@ class Proposal(NamedTuple):
     concave: Array
 
 
-def propose(gradient: Array, hessian: Array, metric: Array, free: Array, radius: Array, reach: Array) -> Proposal:
-    """The least-damped step no longer than `radius` in the metric, and no longer than `reach` overall."""
-    xp = namespace(gradient)
+def propose(
+    gradient: Array,
+    hessian: Array,
+    metric: Array,
+    free: Array,
+    radius: Array,
+    reach: Array,
+    stride: Callable[[Array], Array] | None = None,
+) -> Proposal:
+    """The least-damped step no longer than `radius` in the metric, and no longer than `reach` overall.
+
+    With `stride`, the step goes up to stride(decrement) times as far along the axes on which it moves most.
+    """
+    xp, damping = namespace(gradient), _DAMPING if stride is None else _FINE_DAMPING
     unit = xp.where(free, 1 / xp.sqrt(metric + 1e-30 / reach**2), 0)
     scaled = ~free[:, None] * np.eye(free.shape[1]) - hessian * unit[:, None] * unit[:, :, None]
     curvature, axes = xp.linalg.eigh(xp.where(xp.isfinite(scaled), scaled, 0))
     slope = ((gradient * unit)[:, None] @ axes)[:, 0]
     # The absolute value turns a direction of negative curvature uphill too.
-    along = slope[..., None] / (xp.abs(curvature)[..., None] + _DAMPING)
+    along = slope[..., None] / (xp.abs(curvature)[..., None] + damping)
     moves = (axes * (unit / reach)[..., None]) @ along
     lengths, distances = xp.einsum("pid,pid->pd", along, along), xp.einsum("pid,pid->pd", moves, moves)
     excess = xp.maximum(lengths / radius[:, None] ** 2, distances)
     each = np.arange(len(gradient))
-    choice = xp.argmax((excess <= 1) | (_DAMPING[-1] == _DAMPING), axis=1)
+    choice = xp.argmax((excess <= 1) | (damping[-1] == damping), axis=1)
     shrink = 1 / xp.sqrt(xp.maximum(excess[each, choice], 1))
     step = along[each, :, choice] * shrink[:, None]
+    move, length = moves[each, :, choice] * shrink[:, None], xp.sqrt(lengths[each, choice]) * shrink
+    decrement = (slope * along[..., 0]).sum(1)
+    if stride is not None:
+        by_axis = axes * (unit / reach)[..., None] * step[:, None]
+        sizes = (by_axis**2).sum(1)
+        onward = (by_axis * (sizes >= sizes.max(1, keepdims=True) / 16)[:, None]).sum(2)
+        more = xp.maximum(xp.minimum(stride(decrement), 1 / xp.sqrt((onward**2).sum(1) + 1e-30)) - 1, 0) * (choice == 0)
+        move = move + more[:, None] * onward
     return Proposal(
-        move=moves[each, :, choice] * shrink[:, None] * reach,
-        length=xp.sqrt(lengths[each, choice]) * shrink,
+        move=move * reach,
+        length=length,
         gain=(step * (slope - curvature * step / 2)).sum(1),
-        decrement=(slope * along[..., 0]).sum(1),
+        decrement=decrement,
         distance=xp.sqrt(distances[:, 0]),
         concave=curvature[:, 0] > _LEAST_CURVATURE,
     )
