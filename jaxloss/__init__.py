@@ -45,7 +45,15 @@ _NAMES_BY_MODULE = {
     "saving": ["load", "save"],
     "fitting": ["Fit", "Ranking", "fit", "rank", "split_estimate", "tijms_search"],
     "imputation": ["Imputation", "impute"],
-    "resampling": ["Bootstrap", "ComponentTest", "GoodnessOfFit", "bootstrap", "component_test", "goodness_of_fit"],
+    "resampling": [
+        "Bootstrap",
+        "ComponentTest",
+        "GoodnessOfFit",
+        "PooledBootstrap",
+        "bootstrap",
+        "component_test",
+        "goodness_of_fit",
+    ],
     "likelihood": ["loglik", "responsibilities"],
     "pricing": ["Prices", "price"],
     "report": ["write_report"],
@@ -92,7 +100,15 @@ if TYPE_CHECKING:
     from jaxloss.pricing import Prices, price
     from jaxloss.reading import read_claims
     from jaxloss.report import write_report
-    from jaxloss.resampling import Bootstrap, ComponentTest, GoodnessOfFit, bootstrap, component_test, goodness_of_fit
+    from jaxloss.resampling import (
+        Bootstrap,
+        ComponentTest,
+        GoodnessOfFit,
+        PooledBootstrap,
+        bootstrap,
+        component_test,
+        goodness_of_fit,
+    )
     from jaxloss.saving import load, save
     from jaxloss.screening import Screening, screen
 else:

@@ -20,10 +20,12 @@ Terms: TypeAlias = dict[tuple[int, ...], Any]
 class Dual(NDArrayOperatorsMixin):
     """A value with its derivatives: first ones only, unless `curved`."""
 
-    __slots__ = ("curved", "terms", "value")
+    __slots__ = ("curved", "known", "terms", "value")
 
     def __init__(self, value: Any, terms: Terms, curved: bool = True) -> None:
         self.value, self.terms, self.curved = value, terms, curved
+        # Functions of it that are worked out already: as a compiler would, we compute each once.
+        self.known: dict[object, Dual] = {}
 
     @property
     def shape(self) -> tuple[int, ...]:

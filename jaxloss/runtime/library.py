@@ -84,10 +84,12 @@ def differentiable(
         def either(z: Any) -> Any:
             if type(z) is not Dual:
                 return hosted(z) if xp.hosted else traced(z)
-            at: Any = Dual(z.value, {(0,): 1.0}, curved=False) if z.curved else z.value
-            first: Any = slope(at)
-            curvature = first.terms.get((0,), 0.0) if type(first) is Dual else 0.0
-            return z.chain(hosted(z.value), value_of(first), curvature=curvature)
+            if function not in z.known:
+                at: Any = Dual(z.value, {(0,): 1.0}, curved=False) if z.curved else z.value
+                first: Any = slope(at)
+                curvature = first.terms.get((0,), 0.0) if type(first) is Dual else 0.0
+                z.known[function] = z.chain(hosted(z.value), value_of(first), curvature=curvature)
+            return z.known[function]
 
         return either
 

@@ -11,4 +11,5 @@ from jaxloss.solvers.ascent import (
     State,
     Status,
 )
+from jaxloss.solvers.newton import Proposal, propose
 from jaxloss.solvers.runner import CAPACITY, Runner

@@ -180,7 +180,7 @@ class Ascent:
     def step(self, settings: Settings, problems: Problem, state: State, answer: Answer) -> State:
         """Take in the E-step at the trial point, accept or refuse that point, propose the next, and judge the solve."""
         (region, options), xp = settings, namespace(state.point)
-        tried = expand(self.layout, state.trial, *self._served.answer(answer))
+        tried = self._expanded(state.trial, answer)
         now, gain, accepted = _accept(options, state, tried)
         free, interior = self._movable(region, problems, now)
         in_em = now.steps < options.em_steps
@@ -198,6 +198,9 @@ class Ascent:
             decrement=xp.where(in_em, np.inf, proposal.decrement),
             status=_verdict(settings, now, proposal, settled, interior),
         )
+
+    def _expanded(self, point: Array, answer: Answer) -> Expansion:
+        return expand(self.layout, point, *self._served.answer(answer))
 
     def _movable(self, region: Region, problems: Problem, state: State) -> tuple[Array, Array]:
         """Which coordinates may move, and whether the point is clear of every bound."""
@@ -232,6 +235,9 @@ class Ascent:
         at, xp = state.at, namespace(state.point)
         last = (state.status == Status.CONVERGED) & (state.decrement < np.inf)
         point, value = xp.where(last[:, None], state.trial, state.point), at.value + xp.where(last, state.predicted, 0)
-        shift = (self.layout.table(point - state.point)[..., 1:].mT * at.reference_slope).sum(1)
+        shift = self._reference_shift(at, point - state.point)
         by_component = (at.observed, at.log_spread, at.log_reference + shift, at.reference_slope)
         return Solution._make((point, value, at.hessian, *by_component, state.steps, state.status))
+
+    def _reference_shift(self, at: Expansion, move: Array) -> Real:
+        return (self.layout.table(move)[..., 1:].mT * at.reference_slope).sum(1)
