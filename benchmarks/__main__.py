@@ -15,7 +15,7 @@ def run(name, tool, size):
     done = subprocess.run(
         [sys.executable, "-m", "benchmarks.worker", name, tool, str(size)],
         cwd=CHECKOUT,
-        env=os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"},
+        env=os.environ | {"JAXLOSS_CACHE_MB": "0", "JAX_ENABLE_COMPILATION_CACHE": "false"},
         capture_output=True,
         text=True,
     )

@@ -1,5 +1,6 @@
 """Timing one tool on one job, and the simulated claims that several jobs share."""
 
+import os
 import resource
 import shutil
 import subprocess
@@ -14,7 +15,7 @@ import numpy as np
 CHECKOUT = Path(__file__).resolve().parents[1]
 _NO_R_PACKAGE = 77
 # A short call is easily disturbed, so every tool repeats it for at least this long.
-_LEAST_WARM_SECONDS = 4
+_LEAST_WARM_SECONDS = 2
 
 
 class Unavailable(Exception):
@@ -29,6 +30,13 @@ class Timing:
     warm: float
     reached: float
     peak_mb: float
+
+
+def real_file(file):
+    path = Path(os.environ.get("JAXLOSS_DATA_DIR") or CHECKOUT.parent / "shared" / "data") / file
+    if not path.is_file():
+        raise Unavailable(f"{file} is not in JAXLOSS_DATA_DIR")
+    return path
 
 
 def peak_mb():

@@ -1,5 +1,7 @@
 """Three lognormals on the 348 bundled injury claims: the fit, and 1,000 refits."""
 
+import os
+
 import numpy as np
 
 from benchmarks.harness import CHECKOUT, measure, measure_in_r
@@ -32,13 +34,20 @@ def refits_jaxloss(amount, replicates):
     import jax
 
     import jaxloss as jl
+    from jaxloss.solvers.lanes import drain
     from jaxloss.solvers.runner import evaluate_each
 
     fit = jl.fit(amount, "lognormal:3")
     # The refits would reuse the fit's program, so it is forgotten to charge them for all their compiling.
-    evaluate_each._compiled.clear()
+    for program in (evaluate_each, drain):
+        program._compiled.clear()
     jax.clear_caches()
     return measure(lambda: jl.bootstrap(fit, replicates), lambda boot: 100 * np.median(boot.values("sigma[2]")))
+
+
+def refits_jitted(amount, replicates):
+    os.environ["JAXLOSS_JIT"] = "1"
+    return refits_jaxloss(amount, replicates)
 
 
 def _refits_in_r(package, refit, amount, replicates):

@@ -4,17 +4,15 @@ A tool is a function of the job's data that imports what it needs and returns a 
 to `measure` is timed, and that call starts from raw arrays.
 """
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from scipy import special, stats
 
-from benchmarks import bayes_jobs, injury_jobs, plain_erlang, scale_jobs
-from benchmarks.harness import CHECKOUT, FOUR_LOGNORMALS, Unavailable, four_lognormals, listing, measure, measure_in_r
+from benchmarks import bayes_jobs, injury_jobs, plain_erlang, scale_jobs, waiting_jobs
+from benchmarks.harness import FOUR_LOGNORMALS, four_lognormals, listing, measure, measure_in_r, real_file
 
 
 @dataclass
@@ -53,7 +51,7 @@ def with_terms_lifelines(family, loss, deductible, limit):
         top = deductible + limit
         return fitter().fit(np.minimum(loss, top), loss < top, entry=deductible)
 
-    return measure(fit, lambda fit: fit.log_likelihood_)
+    return measure(fit, lambda fit: fit.log_likelihood_, repeats=1)
 
 
 def with_limits_fitdistrplus(family, loss, deductible, limit):
@@ -101,13 +99,6 @@ def mixture_sklearn(loss):
 def mixture_truth(loss):
     weight, mu, sigma = (np.array(values)[:, None] for values in FOUR_LOGNORMALS.values())
     return special.logsumexp(stats.lognorm.logpdf(loss, sigma, scale=np.exp(mu)), axis=0, b=weight).sum()
-
-
-def real_file(file):
-    path = Path(os.environ.get("JAXLOSS_DATA_DIR") or CHECKOUT.parent / "shared" / "data") / file
-    if not path.is_file():
-        raise Unavailable(f"{file} is not in JAXLOSS_DATA_DIR")
-    return path
 
 
 def real_claims(file, column, deductible, size):
@@ -170,19 +161,17 @@ JOBS |= {
         injury_jobs.data,
         {
             "jaxloss": injury_jobs.refits_jaxloss,
+            "jaxloss, fully jitted loop": injury_jobs.refits_jitted,
             "mixtools": injury_jobs.refits_mixtools,
             "mclust": injury_jobs.refits_mclust,
         },
         "median of 100 x the narrowest sigma",
     ),
-    "start-up": Job(
-        "Start-up, whole processes",
-        lambda _: [real_file("danish_2167.csv")],
-        {
-            "import jax and pandas": scale_jobs.import_jax,
-            "jaxloss --help": scale_jobs.show_help,
-            "rank every family, Danish fire": scale_jobs.rank_every_family,
-        },
+    "start-up": Job("Whole processes", lambda _: [], waiting_jobs.PROCESSES),
+    "scalar": Job(
+        "1,000 scalar calls of a gamma's sf",
+        lambda _: [],
+        {"jaxloss": waiting_jobs.scalar_jaxloss, "SciPy": waiting_jobs.scalar_scipy},
     ),
     "rows": Job(
         "Four lognormals, deductibles and limits from a menu",

@@ -22,16 +22,12 @@ pip install -e ".[benchmarks]"
 python -m benchmarks --write
 ```
 
-The R peers also need `Rscript` and their packages. The Erlang and start-up jobs read `secura.csv` and
-`danish_2167.csv` from the folder that `JAXLOSS_DATA_DIR` names. What is missing is listed as skipped.
+The R peers also need `Rscript` and their packages, and jobs on real claims read them from the folder that
+`JAXLOSS_DATA_DIR` names. What is missing is listed as skipped. GPU speed is unmeasured: see [devices](devices.md).
 
 ## Results
 
-The ratio is a row's warm time over that of the job's first row, so a peer above 1 is slower than jaxloss once jaxloss
-has compiled. On a first call, compiling makes jaxloss the slower in most small jobs. A higher log-likelihood is
-better, and a lower BIC.
-
-GPU speed is unmeasured. The commands above measure it on a machine that has one: see [devices](devices.md).
+The ratio is a row's warm time over that of the job's first row. A higher log-likelihood is better, and a lower BIC.
 
 {table}
 
@@ -39,7 +35,7 @@ GPU speed is unmeasured. The commands above measure it on a machine that has one
 
 - Each tool runs each job in a new process, one at a time, on the same data and with no compile cache.
 - Times run from raw arrays to the fitted model, without imports. The first call includes compiling. The warm time is
-  the best of up to three further calls, or of as many as fill four seconds.
+  the best of up to three further calls, or of as many as fill two seconds.
 - Peak memory is the largest resident size of the whole process. For R it is the peak of R's own heap, which is less.
 - lifelines has no gamma fitter. fitdistrplus has no per-claim truncation, so it runs only the jobs without deductibles.
 - scikit-learn fits a `GaussianMixture` with its default settings to the log amounts.
@@ -47,7 +43,7 @@ GPU speed is unmeasured. The commands above measure it on a machine that has one
 - On the injury claims jaxloss searches from about a hundred starts, and mixtools and mclust climb from one.
 - Refits start at the best fit. mixtools stops at a gain of 1e-8 and mclust at the like relative one; each runs once.
 - Posterior jobs run once, with compiling. The plain model is one chain of default NUTS with a term for each claim.
-- In the start-up job, the first call has an empty cache folder and the warm ones have what it left there.
+- Of whole processes, the first has an empty cache folder and the warm ones have what it left there.
 - Working memory is the peak that Python and NumPy allocate during the bootstrap, less its results.
 
 ## Machine

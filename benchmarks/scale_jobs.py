@@ -1,9 +1,5 @@
-"""Jobs with no outside peer: start-up, growth with rows and replicates, and the cost of one E-step."""
+"""Jobs with no outside peer: growth with rows and replicates, and the cost of one E-step."""
 
-import os
-import subprocess
-import sys
-import tempfile
 import tracemalloc
 
 import numpy as np
@@ -11,32 +7,6 @@ import numpy as np
 from benchmarks.harness import Timing, four_lognormals, measure, policy_terms
 
 _STEP_ROWS, _STEP_COMPONENTS, _STEP_PASSES = 100_000, 4, 20
-
-
-def _process(*arguments):
-    """Whole processes, the first with an empty cache folder and the later ones with what it left there."""
-    import resource
-
-    with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"JAXLOSS_CACHE_DIR": folder, "JAX_ENABLE_COMPILATION_CACHE": "true"}
-        command = [sys.executable, *map(str, arguments)]
-        timing = measure(
-            lambda: subprocess.run(command, env=environment, capture_output=True, check=True), lambda _: np.nan
-        )
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Timing(timing.first, timing.warm, np.nan, peak)
-
-
-def import_jax(_):
-    return _process("-c", "import jax, pandas; jax.numpy.ones(1)")
-
-
-def show_help(_):
-    return _process("-m", "jaxloss", "--help")
-
-
-def rank_every_family(path):
-    return _process("-m", "jaxloss", "fit", path, "--loss", "loss", "--deductible", 1)
 
 
 def many_claims(n, size):
