@@ -70,7 +70,7 @@ def _broadcast(function: Callable[[Distribution], ArrayLike], laws: Distribution
     probes = np.unique(np.linspace(0, count - 1, _PROBES).astype(int))
     with float64():
         expected = np.array([function(take(laws, i)) for i in probes], dtype=float)
-        spaced = take(laws, (slice(None), *[None] * (expected.ndim - 1)))
+        spaced = take(laws, (slice(None), *[None] * (expected.ndim - len(laws._batch_shape))))
         try:
             values = in_blocks(lambda block: np.asarray(function(block), dtype=float), spaced, _HOST_BLOCK, False)
         except (TypeError, ValueError, IndexError, AttributeError):
