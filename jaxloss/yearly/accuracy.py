@@ -1,0 +1,74 @@
+"""Figures that know their own error: each is read off three grids, and the grids are refined until they agree."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+ACCURACY = 1e-4
+LEVELS = 3
+
+
+class Estimate(NamedTuple):
+    """Figures, and bounds on their errors."""
+
+    value: np.ndarray
+    error: np.ndarray
+
+    @classmethod
+    def exact(cls, value: np.ndarray) -> "Estimate":
+        return cls(value, np.zeros(np.shape(value)))
+
+    def doubtful(self, negligible: float = 0) -> np.ndarray:
+        """Which figures miss the accuracy that is promised."""
+        return self.error > np.maximum(ACCURACY * np.abs(self.value), negligible)
+
+
+class Reading(NamedTuple):
+    """Figures off grids whose step halves along the first axis.
+
+    Attributes:
+        rounding: The error that no finer grid would remove.
+        finest: Whether no finer grid is allowed.
+    """
+
+    values: np.ndarray
+    rounding: np.ndarray
+    finest: np.ndarray
+
+    @classmethod
+    def exact(cls, value: np.ndarray) -> "Reading":
+        return cls(np.tile(value, (LEVELS, 1)), np.zeros(len(value)), np.ones(len(value), bool))
+
+    def put(self, where: np.ndarray, other: "Reading") -> None:
+        for own, new in zip(self, other, strict=True):
+            own[..., where] = new
+
+    def plus(self, other: "Reading", factor: np.ndarray | float = 1.0) -> "Reading":
+        rounding = self.rounding + np.abs(factor) * other.rounding
+        return Reading(self.values + factor * other.values, rounding, self.finest & other.finest)
+
+    def extrapolated(self) -> Estimate:
+        """The error falls as the step squared, so each pair of grids points to the limit. The two pairs should agree."""
+        coarse, middle, fine = self.values
+        with np.errstate(invalid="ignore"):
+            last, earlier = fine - middle, middle - coarse
+            # The second term is for pairs that agree by chance: extrapolation is trusted with 90% of the error.
+            error = np.maximum(np.abs(4 * last - earlier), np.abs(last) / 10)
+        infinite = np.isinf(fine)
+        return Estimate(np.where(infinite, fine, fine + last / 3), np.where(infinite, 0, error))
+
+
+def settle(read: Callable[[np.ndarray, np.ndarray], Reading], count: int, negligible: float = 0) -> Estimate:
+    """Refine each of `count` figures until it is accurate. `read(which, doublings)` reads some on finer grids."""
+    value, error = np.zeros(count), np.zeros(count)
+    which, doublings = np.arange(count), np.zeros(count, np.int64)
+    while len(which):
+        reading = read(which, doublings)
+        found = reading.extrapolated()
+        value[which], error[which] = found.value, np.maximum(found.error, reading.rounding)
+        allowed = np.maximum(ACCURACY * np.abs(found.value), np.maximum(10 * reading.rounding, negligible))
+        again = (found.error > allowed) & ~reading.finest
+        doublings = (doublings + 1 + (found.error > 16 * allowed) + (found.error > 256 * allowed))[again]
+        which = which[again]
+    return Estimate(value, error)

@@ -1,0 +1,184 @@
+"""From dated claims to the price of a year for each layer, beside what past years would have cost."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxloss.basics import Displayable, Table, amount_text, announce, check_level, check_whole, format_number
+from jaxloss.draws import tail_names
+from jaxloss.errors import InputError
+from jaxloss.pricing import Layer, as_amount, as_layers
+from jaxloss.yearly.count_fit import CountFit, fit_history
+from jaxloss.yearly.driver import refusal, year_of
+from jaxloss.yearly.history import Exposure, History, Years, as_years, exposure_table, history_of
+from jaxloss.yearly.result import LABELS, Year, figure_text, return_table
+from jaxloss.yearly.severities import SeverityLike, as_severities
+from jaxloss.yearly.treaty import as_treaty
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AnnualPrices(Displayable):
+    """The price of a year for each layer. Every list follows `layers`.
+
+    Attributes:
+        years: Each layer's `Year`, which is predictive unless the severity was a plain fit.
+        figures: Its `mean`, the ends `low` and `high` of the interval for that, `burning_cost`, `std`, `loss_on_line`,
+            `pure_premium`, `entry_probability`, `exhaustion_probability`, and the 99.5% `value_at_risk` and
+            `tail_value_at_risk`. The model's are NaN where the claims cannot support a price.
+        refusals: The reason for that, or "".
+        counts: The fit to the yearly counts.
+        history: The past years, with their `year`, `count` and `exposure`.
+        exposure: That of the year priced.
+        reaching, in_layer, recovered: By past year, the claims that reached the layer, their sum in it, and that sum
+            after the aggregate terms.
+        burning_cost: By past year, what was recovered, scaled to the exposure priced.
+        level: The coverage that the intervals aim at.
+
+    >>> import jaxloss as jl
+    >>> claims = jl.Claims([100, 200, 600, 300], year=[2021, 2021, 2022, 2024])
+    >>> prices = annual_prices(jl.fit(claims, "exponential"), "300 xs 0", aggregate_deductible=100)
+    >>> prices.burning_cost[0].tolist()
+    [200.0, 200.0, 0.0, 200.0]
+    """
+
+    layers: list[Layer]
+    years: list[Year]
+    figures: list[dict[str, float]]
+    refusals: list[str]
+    counts: CountFit
+    history: History
+    exposure: float
+    reaching: list[np.ndarray]
+    in_layer: list[np.ndarray]
+    recovered: list[np.ndarray]
+    burning_cost: list[np.ndarray]
+    level: float
+    notes: list[str]
+    warnings: list[str]
+
+    def _tables(self) -> list[Table]:
+        levels = [return_table(year) for year, reason in zip(self.years, self.refusals, strict=True) if not reason]
+        return [self._price_table(), self._past_table(), *levels]
+
+    def _price_table(self) -> Table:
+        def row(label: str, name: str, figures: Iterable[float] | None = None) -> list[str]:
+            return [label, *(figure_text(name, each) for each in figures or [own[name] for own in self.figures])]
+
+        def plug_in(name: str) -> list[list[str]]:
+            pairs = zip(self.years, self.refusals, strict=True)
+            values = [math.nan if reason else float(year.plug_in._figures[name]) for year, reason in pairs]
+            return [row("  plug-in", name, values)] if self.years[0].draws else []
+
+        rows = [row(LABELS["mean"], "mean")]
+        if self.years[0].draws:
+            rows += [row(f"  {end}", name) for end, name in zip(tail_names(self.level), ("low", "high"), strict=True)]
+        rows += [*plug_in("mean"), row("burning cost", "burning_cost")]
+        for name, label in list(LABELS.items())[1:]:
+            rows += [row(label, name), *(plug_in(name) if name.endswith("at_risk") else [])]
+        doubts = [text for year in self.years for text in year.warnings + year.plug_in.warnings]
+        notes = [*self.notes, *(f"Warning: {text}" for text in dict.fromkeys(self.warnings + doubts))]
+        return Table("The price of a year", ["", *(layer.name for layer in self.layers)], rows, notes)
+
+    def _past_table(self) -> Table:
+        past, columns = self.history, {"claims": self.history.count}
+        if scaled := bool((past.exposure != self.exposure).any()):
+            columns = {"exposure": past.exposure} | columns
+        if past.share.min() < 1 - 1e-9:
+            columns["standing for"] = np.round(past.count / past.share, 1)
+        cells = [*columns.values(), *self.burning_cost]
+        rows = [[str(year), *map(format_number, own)] for year, *own in zip(past.year, *cells, strict=True)]
+        expected = self.counts.params["rate"] * self.exposure
+        model = [*[self.exposure] * scaled, *[math.nan] * ("standing for" in columns), expected]
+        summary = {
+            "average": [*(own.mean() for own in columns.values()), *(own["burning_cost"] for own in self.figures)],
+            "model": [*model, *(own["mean"] for own in self.figures)],
+        }
+        rows += [[label, *map(format_number, values)] for label, values in summary.items()]
+        note = "Each year's claims, as listed and indexed, after the terms"
+        note += ", and scaled to the exposure priced. The average weighs years by exposure." if scaled else "."
+        return Table("Burning cost", ["year", *columns, *(layer.name for layer in self.layers)], rows, [note])
+
+
+def annual_prices(
+    severity: SeverityLike,
+    layers: str | Iterable[str | Layer | Iterable[float | str]],
+    *,
+    above: float | str | None = None,
+    years: Years = None,
+    exposure: Exposure = None,
+    next_exposure: float | str | None = None,
+    aggregate_deductible: float | str = 0,
+    aggregate_limit: float | str | None = None,
+    reinstatements: str | None = None,
+    level: float = 0.9,
+    seed: int = 0,
+) -> AnnualPrices:
+    """Count dated claims by year, and price a year of each layer beside its burning cost.
+
+    Args:
+        severity: Dated claims, or the result of `price` on them, for the recommended severity; or a fit, a bootstrap
+            or a posterior of them.
+        layers, above: As in `price`.
+        years, exposure: The past years and their exposures, as in `fit_counts`.
+        next_exposure: That of the year priced. The default is that of the last year that `exposure` names.
+        aggregate_deductible, aggregate_limit, reinstatements: As in `annual`. They apply to each layer separately.
+        level: The coverage of the interval for each expected loss.
+        seed: For the draws of the counts and of the recommended severity.
+
+    >>> import jaxloss as jl
+    >>> claims = jl.Claims([100, 200, 600, 300], year=[2021, 2021, 2022, 2024])
+    >>> round(annual_prices(jl.fit(claims, "exponential"), "300 xs 0").figures[0]["mean"])
+    190
+    """
+    parsed, level, seed = as_layers(layers), check_level(level), check_whole("seed", seed, 0)
+    treaties = [as_treaty(layer, aggregate_deductible, aggregate_limit, reinstatements) for layer in parsed]
+    severities = as_severities(severity, above, seed)
+    if severities.claims is None or severities.estimate.shape:
+        raise InputError("Give dated claims, or one fit to them. For a distribution and a law of counts, call annual.")
+    history = history_of(severities.claims, severities.estimate, severities.above, years, exposure)
+    counts, volume = fit_history(history), _exposure_priced(history, exposure, next_exposure)
+    results = [year_of(severities, counts, treaty, volume, seed) for treaty in treaties]
+    refusals = [refusal(severities, treaty, seed) for treaty in treaties]
+    reaching, in_layer = map(list, zip(*map(history.in_layer, treaties), strict=True))
+    recovered = [treaty.recovery(total) for treaty, total in zip(treaties, in_layer, strict=True)]
+    scale = volume / np.where(history.exposure > 0, history.exposure, np.nan)
+    figures = [
+        _figures(year, level, bool(reason)) | {"burning_cost": float(own.sum() / history.exposure.sum() * volume)}
+        for year, reason, own in zip(results, refusals, recovered, strict=True)
+    ]
+    doubts = [*counts.warnings, *(text for year in results for text in year.warnings)]
+    doubts = list(dict.fromkeys(doubts + [text for treaty in treaties for text in history.understated(treaty)]))
+    announce(doubts, "annual")
+    notes = [f"{each.layer.name}: {each.describe()}." for each in treaties if each.describe()]
+    notes += [_count_note(counts, history, volume), *counts.notes, *results[0].notes]
+    burning_cost, doubts = [own * scale for own in recovered], [*doubts, *severities.warnings]
+    past = reaching, in_layer, recovered, burning_cost
+    return AnnualPrices(parsed, results, figures, refusals, counts, history, volume, *past, level, notes, doubts)
+
+
+def _exposure_priced(history: History, exposure: Exposure, given: float | str | None) -> float:
+    if given is not None:
+        return as_amount("The exposure of the year priced", given)
+    table, last_listed = exposure_table(exposure) or {}, as_years(None, history.claims)[-1]
+    # A year of the listing that the counts leave out is incomplete, not the one to price.
+    ahead = [year for year in table if year > max(history.year[-1], last_listed)]
+    return table[max(ahead)] if ahead else float(history.exposure[history.exposure > 0][-1])
+
+
+def _figures(year: Year, level: float, refused: bool) -> dict[str, float]:
+    if refused:
+        return dict.fromkeys([*LABELS, "low", "high"], math.nan)
+    low, high = year.interval(level) if year.draws else (math.nan, math.nan)
+    return {name: float(value) for name, value in year._figures.items()} | {"low": float(low), "high": float(high)}
+
+
+def _count_note(counts: CountFit, history: History, volume: float) -> str:
+    law = f"negative binomial of size {format_number(size, 3)}" if (size := counts.params.get("size")) else "Poisson"
+    above = f" above {amount_text(round(history.above, 2))}" * (history.above > 0)
+    at = f" at an exposure of {format_number(volume)}" * bool((history.exposure != 1).any() or volume != 1)
+    return (
+        f"The year is expected to have {format_number(counts.params['rate'] * volume, 4)} claims{above}{at}, "
+        f"by a {law} fitted to {history.year[0]}-{history.year[-1]}."
+    )
