@@ -189,7 +189,8 @@ def _refuse_intervals(claims: Claims, threshold: float) -> None:
         if claims.upper_truncation.max() == np.inf and not (banded & (claims.lower < threshold)).any():
             remedy = "Use peaks_over_threshold, or fit a model."
         raise InputError(
-            f"Hill's estimate cannot use the intervals or upper truncation of {claims.describe_rows(unusable)}. {remedy}"
+            f"Hill's estimate cannot use the intervals or upper truncation of {claims.describe_rows(unusable)}. "
+            + remedy
         )
 
 

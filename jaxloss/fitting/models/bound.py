@@ -105,7 +105,8 @@ class BoundModel:
             if isinstance(self.parts[k], GPD):
                 columns[2:, layout.cells == k * (layout.width + 1) + 2] = [[guide.mean], [1.5 + guide.spread]]
         floors = np.log([SPREAD_FLOOR * sketch.spread for sketch in self.sketches])
-        return Region(*columns, np.where(self.adjustable & (layout.count > 1), floors, -np.inf))  # type: ignore[call-arg]
+        floors = np.where(self.adjustable & (layout.count > 1), floors, -np.inf)
+        return Region._make([*columns, floors, np.float64(self.sketches[0].spread) if layout.count == 1 else None])
 
     def reordered(self, order: Sequence[int], ground_up: bool = False) -> "BoundModel":
         """The same model with its components in another order."""

@@ -33,6 +33,12 @@ def check_magnitude(claims: Claims) -> None:
         raise InputError(f"The largest amount is {largest:g}, beyond what can be fitted. Use another currency unit.")
 
 
+def nil_remedy(name: str) -> str:
+    """The ways out for a model that nil claims upset."""
+    model = f"zero+{name}" if "(" not in name else "Mixture([Zero(), the model])"
+    return f"Fit {model}, which gives nil claims a share of their own, or leave them out (--drop zero)."
+
+
 def check_support(bound: BoundModel) -> None:
     """Refuse zeros and negative amounts where the model has no density for them."""
     claims, parts, name = bound.sample.claims, bound.parts, name_of(bound.template)
@@ -41,15 +47,15 @@ def check_support(bound: BoundModel) -> None:
     negative = (claims.upper < 0) | ((claims.upper == 0) & ~claims.exact)
     if negative.any():
         raise InputError(
-            f"{claims.describe_rows(negative)} are negative, but {name} needs positive amounts. Remove recoveries, net "
-            "them against their claims, or fit the normal."
+            f"{claims.describe_rows(negative)} are negative, but {name} needs positive amounts. Remove recoveries, or "
+            "net them against their claims."
         )
     parts = parts[: len(parts) - bound.layout.spliced]
     silent = [isinstance(part, Pareto) for part in parts]
     if all(silent) or not all(part._allows_zero or quiet for part, quiet in zip(parts, silent, strict=True)):
         raise InputError(
-            f"{claims.describe_rows(claims.upper == 0)} are zero, but {name} needs positive amounts. Remove the nil "
-            "claims, give them as intervals from 0, or choose exponential, lomax, gpd or normal."
+            f"{claims.describe_rows(claims.upper == 0)} are zero, but {name} needs positive amounts. "
+            + nil_remedy(name)
         )
 
 

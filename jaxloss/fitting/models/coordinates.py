@@ -53,8 +53,8 @@ def tabulate(bound: BoundModel, values: Sequence[dict[str, Any]], count: int) ->
     return table
 
 
-def start_at(bound: BoundModel, law: Distribution) -> Starts:
-    """The start that is this distribution."""
+def start_at(bound: BoundModel, law: Distribution, revive: bool = False) -> Starts:
+    """The start that is this distribution. `revive` gives an empty component some weight, so that it can grow."""
     parts, log_weight = law._parts()
     held = bound.held.copy()
     for k in np.flatnonzero(bound.estimated):
@@ -68,7 +68,10 @@ def start_at(bound: BoundModel, law: Distribution) -> Starts:
             ranges[:-1, 1] = held[-1]
         placed = components_at(bound, bound.layout.vector(table[0]), held)
         log_weight = log_weight + [log_between(part, *ends) for part, ends in zip(placed, ranges, strict=True)]
-    return starts_from(bound, normalised(np.maximum(log_weight, -600))[None], table, held)
+    shares = normalised(np.maximum(log_weight, -600))
+    if revive:
+        shares = np.maximum(shares, 0.5 / max(bound.sample.n, 5 * len(parts)))
+    return starts_from(bound, shares[None], table, held)
 
 
 def components_at(bound: BoundModel, point: np.ndarray, held: np.ndarray) -> list[Family]:

@@ -1,20 +1,31 @@
 """Saying in words why a fit is doubtful."""
 
+import contextlib
+import copy
+
 import numpy as np
 
 from jaxloss.basics import amount_text
-from jaxloss.distributions import GPD, Kind
+from jaxloss.distributions import FAMILIES, GPD, Kind
+from jaxloss.errors import InputError
 from jaxloss.fitting.models.bound import BoundModel
-from jaxloss.fitting.models.coordinates import Solved, components_at
+from jaxloss.fitting.models.checks import nil_remedy
+from jaxloss.fitting.models.coordinates import Solved, Starts, components_at
+from jaxloss.fitting.models.names import name_of
 from jaxloss.fitting.models.sample import Sample
 from jaxloss.fitting.results.uncertainty import coordinate_covariance
-from jaxloss.fitting.searches.flaws import Flaw, collapsed_components, flaws
+from jaxloss.fitting.searches.components import best_maximum
+from jaxloss.fitting.searches.flaws import Flaw, at_maximum, collapsed_components, flaws, spikes_at_start
+from jaxloss.fitting.searches.solving import solve
 from jaxloss.likelihood import smooth_names
-from jaxloss.solvers import LOG_REFERENCE_FLOOR, Status
+from jaxloss.solvers import LOG_REFERENCE_FLOOR, Options, Status
 
 _HEAVY_TIE_SHARE, _HEAVY_TIE_COUNT = 0.1, 5
 # A standard error of this many of the solver's longest steps.
 _PLATEAU = 20
+# A profile is probed this share of that step away.
+_PROBE = 0.1
+_NEGLIGIBLE = 1e-3
 _NOT_VALID = "The values shown are where the search stopped, and standard errors are not valid."
 
 
@@ -32,6 +43,23 @@ def _run_off(bound: BoundModel, solved: Solved, k: int) -> dict[str, int]:
     return far
 
 
+def _above_fit(bound: BoundModel, solved: Solved, limit: str) -> str:
+    """Say how far the search stopped below a limit that can be fitted itself."""
+    names = [name for name in limit.split(" or ") if name in FAMILIES]
+    shapes = solved.solution.point[bound.layout.vector(bound.layout.is_kind(Kind.SHAPE))]
+    # A shape this large is within rounding of its limit.
+    if bound.layout.count > 1 or not bound.free.all() or (len(shapes) == len(bound.free) - 1 < 3 and shapes[0] > 18):
+        return ""
+    gaps = {}
+    for name in names:
+        with contextlib.suppress(InputError):
+            found = best_maximum(BoundModel(FAMILIES[name](), bound.sample), 0)
+            gaps[name] = float(found.best.solution.value - solved.solution.value) * (found.flaw is Flaw.NONE)
+    if not gaps or gaps[name := max(gaps, key=gaps.__getitem__)] < _NEGLIGIBLE:
+        return ""
+    return f" The search cannot follow it all the way: the {name} itself is {gaps[name]:,.3f} higher in log-likelihood."
+
+
 def _no_maximum(bound: BoundModel, solved: Solved) -> str | None:
     parts = components_at(bound, solved.solution.point, solved.held)
     verdict = "may have" if solved.solution.status == Status.STEP_LIMIT else "has"
@@ -41,16 +69,19 @@ def _no_maximum(bound: BoundModel, solved: Solved) -> str | None:
         if isinstance(part, GPD) and part.shape < -0.9 and bound.parts[k].shape is None:
             return (
                 f"The shape of {subject} reached its bound of -1, a uniform law up to the largest claim, so there is "
-                "no regular maximum and standard errors are not valid. The claims bunch under a ceiling: if that is a "
-                "policy limit, mark them as censored."
+                "no regular maximum and standard errors are not valid. The claims are few, or bunch under a ceiling: "
+                "if that is a policy limit, mark them as censored."
             )
         for (name, direction), limit in part.limits.items():
             if far.get(name) == direction:
                 end = "infinity" if direction > 0 else "zero" if part.kinds[name].in_logs else "minus infinity"
+                remedy = (
+                    "Prefer the limiting family or another model." if limit in FAMILIES else "Prefer another model."
+                )
                 return (
                     f"The likelihood {verdict} no finite maximum: it keeps rising as {name} goes to {end} and the "
-                    f"parameters diverge, and {subject} tends to its limit, the {limit}. {_NOT_VALID} Prefer the "
-                    "limiting family or another model."
+                    f"parameters diverge, and {subject} tends to its limit, the {limit}."
+                    f"{_above_fit(bound, solved, limit)} {_NOT_VALID} {remedy}"
                 )
         if far or solved.solution.log_reference[k] < LOG_REFERENCE_FLOOR:
             names, verb = " and ".join(far) or "the parameters", "diverges" if len(far) == 1 else "diverge"
@@ -61,28 +92,70 @@ def _no_maximum(bound: BoundModel, solved: Solved) -> str | None:
     return None
 
 
-def _collapse(bound: BoundModel, solved: Solved) -> str:
+def spike_site(bound: BoundModel, solved: Solved) -> tuple[int, str]:
+    """The first component that has collapsed, and onto what."""
     k = int(np.argmax(collapsed_components(bound, solved)))
     part, points = components_at(bound, solved.solution.point, solved.held)[k], bound.sample.terms.points
-    where = "a single band"
-    if len(points.count):
-        at = np.argmax(part.logpdf(points.lower) + np.log(points.count))
-        tied = f", where {amount_text(points.count[at])} claims are tied" if points.count[at] > 1 else ""
-        where = f"the amount {amount_text(points.lower[at])}{tied}"
+    if not len(points.count):
+        return k, "a single band"
+    at = np.argmax(part.logpdf(points.lower) + np.log(points.count))
+    tied = f", where {amount_text(points.count[at])} claims are tied" if points.count[at] > 1 else ""
+    return k, f"the amount {amount_text(points.lower[at])}{tied}"
+
+
+def spike_remedy(bound: BoundModel, k: int) -> str:
+    """What to do about claims that lie just where a component begins."""
+    if bound.held[k] > 0:
+        return (
+            "Leave out the losses equal to their deductible, which pay nothing, or give rounded amounts as intervals."
+        )
+    return nil_remedy(name_of(bound.template))
+
+
+def _collapse(bound: BoundModel, solved: Solved) -> str:
+    k, where = spike_site(bound, solved)
+    subject = f"component {k}" if bound.layout.count > 1 else f"the {bound.parts[0].name}"
+    remedy = "Use fewer components, or give rounded amounts as intervals."
     return (
-        f"No start found a regular maximum: component {k} collapsed onto {where}. Such a spike inflates the "
-        "likelihood, so AIC, BIC and standard errors are not valid. Use fewer components, or give rounded amounts as "
-        "intervals."
+        f"No start found a regular maximum: {subject} collapsed onto {where}. Such a spike inflates the likelihood, so "
+        "AIC, BIC and standard errors are not valid. "
+        + (spike_remedy(bound, k) if spikes_at_start(bound, solved)[k] else remedy)
     )
+
+
+def _standard_errors(bound: BoundModel, solved: Solved, inner: np.ndarray) -> np.ndarray:
+    """Those of the free coordinates, in units of the solver's longest step."""
+    return np.sqrt(np.diag(inner) * min(bound.sample.n, 1)) / bound.region.reach_at(solved.solution.point)[bound.free]
+
+
+def is_distant(bound: BoundModel, solved: Solved) -> bool:
+    """Whether the likelihood is so flat in some direction that the claims hardly place its maximum."""
+    inner = coordinate_covariance(bound, solved)
+    return inner is not None and bool((_standard_errors(bound, solved, inner) > _PLATEAU).any())
 
 
 def _on_plateau(bound: BoundModel, solved: Solved) -> bool:
-    """Where the gain dies faster than exponentially, Newton's steps shrink as if at a maximum. Its curvature tells."""
-    inner = coordinate_covariance(bound, solved)
-    reach = bound.region.reach_at(solved.solution.point)
-    return inner is None or bool(
-        (np.sqrt(np.diag(inner) * min(bound.sample.n, 1)) > _PLATEAU * reach[bound.free]).any()
+    """Where the gain dies faster than exponentially, Newton's steps shrink as if at a maximum.
+
+    A true maximum can be as flat. There the profile along the flattest direction falls on both sides.
+    """
+    if (inner := coordinate_covariance(bound, solved)) is None:
+        return True
+    errors, solution = _standard_errors(bound, solved, inner), solved.solution
+    if not (errors > _PLATEAU).any():
+        return False
+    index = np.flatnonzero(bound.free)[flattest := np.argmax(errors)]
+    distance = _PROBE * bound.region.reach_at(solution.point)[index]
+    points = np.tile(solution.point, (2, 1))
+    points[:, bound.free] += np.outer([distance, -distance], inner[flattest] / inner[flattest, flattest])
+    profile = copy.copy(bound)
+    profile.free = bound.free & (np.arange(len(bound.free)) != index)
+    aside = Starts(
+        np.where(bound.free, points.clip(bound.region.low, bound.region.high), points), solved.held[None].repeat(2, 0)
     )
+    fall = solution.value - solve(profile, aside, Options(max_steps=60, decrement=1e-13)).solution.value.max()
+    expected = distance**2 / inner[flattest, flattest] / 2
+    return not fall > max(expected / 5, 1e-13 * (abs(solution.value) + bound.sample.n))
 
 
 def doubt(bound: BoundModel, solved: Solved) -> str | None:
@@ -95,7 +168,7 @@ def doubt(bound: BoundModel, solved: Solved) -> str | None:
             f"The claims do not support {bound.layout.count} components: one is empty or repeats another, so the "
             "parameters are not identified and standard errors are not valid. Use fewer components."
         )
-    if status == Status.CONVERGED and not _on_plateau(bound, solved):
+    if at_maximum(bound, solved) and not _on_plateau(bound, solved):
         return None
     if reason := _no_maximum(bound, solved):
         return reason

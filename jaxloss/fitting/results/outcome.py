@@ -4,18 +4,17 @@ import numpy as np
 
 from jaxloss.fitting.models.coordinates import law_of
 from jaxloss.fitting.models.names import name_of
-from jaxloss.fitting.results import diagnosis
+from jaxloss.fitting.results import cautions, diagnosis
 from jaxloss.fitting.results.fit import Fit, Optimum
 from jaxloss.fitting.results.uncertainty import covariance
 from jaxloss.fitting.searches.components import in_order
-from jaxloss.fitting.searches.flaws import Flaw, flaws
+from jaxloss.fitting.searches.flaws import Flaw, at_maximum, flaws
 from jaxloss.fitting.searches.restarts import Search
-from jaxloss.solvers import Status
 
 
 def _optima(found: Search) -> list[Optimum]:
     solution = found.optima.solution
-    regular = (flaws(found.bound, found.optima) == Flaw.NONE) & (solution.status == Status.CONVERGED)
+    regular = (flaws(found.bound, found.optima) == Flaw.NONE) & at_maximum(found.bound, found.optima)
     optima = []
     for index in np.flatnonzero(regular):
         bound, solved = in_order(found.bound, found.optima.take(index), evaluate=False)
@@ -35,6 +34,14 @@ def to_fit(found: Search, seed: int, notes: list[str]) -> Fit:
         notes.append(
             f"{found.collapses} of {found.tried} starts collapsed onto tied or very few claims and were set aside."
         )
+    warnings = [doubt]
+    if found.flaw is not Flaw.COLLAPSED:
+        warnings += [cautions.spike_set_aside(bound), cautions.maximum_set_aside(found)]
+        warnings += [cautions.gap_above_deductible(bound, solved)]
+    if not doubt and (empty := cautions.empty_weights(bound, solved)):
+        notes.append(empty)
+    if not doubt and diagnosis.is_distant(bound, solved):
+        notes.append("This maximum lies on a nearly flat ridge. Prefer profile intervals to its standard errors.")
     return Fit(
         model=name_of(bound.template),
         distribution=law_of(bound, solved),
@@ -42,7 +49,7 @@ def to_fit(found: Search, seed: int, notes: list[str]) -> Fit:
         loglik=loglik,
         n_params=bound.n_params,
         converged=doubt is None,
-        warnings=[doubt] if doubt else [],
+        warnings=[warning for warning in warnings if warning],
         notes=notes,
         optima=optima,
         steps=int(solved.solution.steps),

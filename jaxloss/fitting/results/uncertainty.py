@@ -7,6 +7,7 @@ import numpy as np
 from jaxloss.distributions import Distribution, Pareto
 from jaxloss.fitting.models.bound import BoundModel
 from jaxloss.fitting.models.coordinates import Solved, Starts, components_at, law_at
+from jaxloss.fitting.searches.flaws import interior_coordinates
 from jaxloss.fitting.searches.solving import solve
 from jaxloss.solvers import Options
 
@@ -31,12 +32,17 @@ def unflatten(values: np.ndarray, like: dict[str, Any]) -> dict[str, Any]:
 
 def coordinate_covariance(bound: BoundModel, solved: Solved) -> np.ndarray | None:
     """The inverse information of the free coordinates, or None where it is not positive definite."""
-    information = -solved.solution.hessian[np.ix_(bound.free, bound.free)]
+    inner = interior_coordinates(bound, solved)
+    information = -solved.solution.hessian[np.ix_(inner, inner)]
     if not (np.diag(information) > 0).all():
         return None
     unit = 1 / np.sqrt(np.diag(information))
     curvature, axes = np.linalg.eigh(information * unit * unit[:, None])
-    return (axes / curvature) @ axes.T * unit * unit[:, None] if (curvature > 0).all() else None
+    if not (curvature > 0).all():
+        return None
+    # A share that has left a component empty is held there.
+    axes = np.eye(len(inner))[np.ix_(bound.free, inner)] @ (axes * unit[:, None])
+    return (axes / curvature) @ axes.T
 
 
 def laws_near(bound: BoundModel, solved: Solved, moves: np.ndarray, held_moves: Any = 0.0) -> Distribution:

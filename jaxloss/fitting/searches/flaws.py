@@ -4,19 +4,23 @@ import enum
 
 import numpy as np
 
+from jaxloss.distributions import GPD, Lomax
 from jaxloss.fitting.models.bound import BoundModel
-from jaxloss.fitting.models.coordinates import Solved
+from jaxloss.fitting.models.coordinates import Solved, components_at, shares_at
 from jaxloss.solvers import LOG_REFERENCE_FLOOR, Status
 
 # A component holding no more claims than this describes those claims, not a subpopulation.
 FEWEST_CLAIMS = 2.8
-# So does a very narrow one with a few more: any sample has such chance clusters.
+# So does a very narrow one with a few more, since any sample has such chance clusters.
 _CLUSTER_CLAIMS, _CLUSTER_SPREAD = 12, 0.02
+# The best of those gains about log(n) in log-likelihood. A cluster that gains this much more is no accident.
+_BEYOND_CHANCE, _CLUSTER_AMOUNTS = 12, 4
+_EMPTY = 1e-6
 _SAME_LOGLIK = 1e-4
 
 
 class Flaw(enum.IntEnum):
-    """Why a mixture's solve is not a candidate for its best fit."""
+    """Why a solve is not a candidate for the best fit."""
 
     NONE = 0
     REDUNDANT = 1  # a component has no claims, or repeats another
@@ -24,19 +28,95 @@ class Flaw(enum.IntEnum):
     IMPOSSIBLE = 3
 
 
+def claims_at_start(bound: BoundModel, k: int) -> float:
+    """How many claims lie just where a Lomax or a GPD begins. As its scale vanishes, their density has no bound."""
+    part, points = bound.parts[k], bound.sample.terms.points
+    if (
+        not isinstance(part, Lomax | GPD)
+        or part.scale is not None
+        or (bound.layout.spliced and k == len(bound.parts) - 1)
+    ):
+        return 0.0
+    first = np.searchsorted(points.lower, bound.held[k])
+    return float(points.count[first]) if first < len(points.count) and points.lower[first] == bound.held[k] else 0.0
+
+
+def spikes_at_start(bound: BoundModel, solved: Solved) -> np.ndarray:
+    """Which components have such a spike: a scale far below the next claim's distance from the start."""
+    spikes = np.zeros(solved.held.shape, bool)
+    for k in range(bound.layout.count):
+        if claims_at_start(bound, k):
+            log_scale = bound.layout.table(solved.solution.point)[..., k, 2]
+            spikes[..., k] = log_scale < bound.guides[k].values[0] - 3
+    return spikes
+
+
+def _true_clusters(bound: BoundModel, solved: Solved) -> np.ndarray:
+    """Which components, in a batch of solves, hold several distinct amounts that the others could not explain."""
+    points, solution = bound.sample.coarse.points, solved.solution
+    parts = components_at(bound, solution.point[:, None], solved.held[:, None])
+    with np.errstate(all="ignore"):
+        log_weight = np.log(shares_at(bound, solution.point)) - solution.log_reference
+        terms = np.stack([part.logpdf(points.lower) for part in parts], axis=1) + log_weight[..., None]
+        itself = np.eye(len(parts), dtype=bool)[..., None]
+        others = np.logaddexp.reduce(np.where(itself, -np.inf, terms[:, None]), axis=2)
+        gain = np.logaddexp(0, terms - others) @ points.count - solution.observed
+    amounts = (terms > others).sum(-1)
+    distinct = amounts >= np.maximum(_CLUSTER_AMOUNTS, solution.observed / 2)
+    return distinct & (gain > np.log(bound.sample.n) + _BEYOND_CHANCE)
+
+
 def collapsed_components(bound: BoundModel, solved: Solved) -> np.ndarray:
     """Which components are spikes, or hold too few claims to be estimated."""
-    solution = solved.solution
+    solution, judged = solved.solution, np.isfinite(bound.region.log_spread_floor)
+    if not judged.any():
+        return spikes_at_start(bound, solved)
     spread = np.array([sketch.spread for sketch in bound.sketches])
     narrow = solution.log_spread < np.log(_CLUSTER_SPREAD * spread)
-    few = (solution.observed > 0.1) & (solution.observed <= np.where(narrow, _CLUSTER_CLAIMS, FEWEST_CLAIMS))
-    # With clear space around it, a narrow group that is a good part of a small sample is no accident.
-    few &= (solution.observed <= FEWEST_CLAIMS) | (solution.observed < 0.15 * bound.sample.n)
+    few = (solution.observed > 0.1) & (solution.observed <= FEWEST_CLAIMS)
     # A component can also narrow onto claims at the deductible, by running off below it.
     spike = (solution.log_spread < bound.region.log_spread_floor) | (
         narrow & (solution.log_reference < LOG_REFERENCE_FLOOR)
     )
-    return np.isfinite(bound.region.log_spread_floor) & (few | spike)
+    collapsed = judged & (few | spike) | spikes_at_start(bound, solved)
+    # With clear space around it, a narrow group that is a good part of a small sample is no accident either.
+    small = (
+        (solution.observed > 0.1) & (solution.observed <= _CLUSTER_CLAIMS) & (solution.observed < 0.15 * bound.sample.n)
+    )
+    chance = judged & narrow & small
+    if (open_cases := chance.any(-1) & ~collapsed.any(-1)).any():
+        chance[open_cases] &= ~_true_clusters(bound, solved.take(open_cases))
+    return collapsed | chance
+
+
+def empty_components(bound: BoundModel, solved: Solved) -> np.ndarray:
+    """Which components have no weight, and nothing else to fit: zero is then a proper estimate of that weight."""
+    fixed = ~bound.layout.table(bound.free)[:, 1:].any(1) & ~bound.estimated
+    return fixed & (solved.solution.observed < _EMPTY * min(bound.sample.n, 1)) & (bound.fixed_log_weight is None)
+
+
+def interior_coordinates(bound: BoundModel, solved: Solved) -> np.ndarray:
+    """The free coordinates, less the shares that have run off to leave a component empty."""
+    filled = ~empty_components(bound, solved)
+    later = np.cumsum(filled[..., ::-1], axis=-1)[..., ::-1] > filled
+    table = np.ones((*filled.shape, bound.layout.width + 1), bool)
+    table[..., 0] = filled & later
+    return bound.free & bound.layout.vector(table)
+
+
+def at_maximum(bound: BoundModel, solved: Solved) -> np.ndarray:
+    """Whether each solve has converged, or has only left empty components that the claims have no use for."""
+    solution = solved.solution
+    converged = np.array(solution.status == Status.CONVERGED)
+    edge = (solution.status == Status.FLAT) & empty_components(bound, solved).any(-1)
+    if edge.any():
+        own = solved.take(edge)
+        inner, point = interior_coordinates(bound, own), own.solution.point
+        scaled = own.solution.hessian * bound.region.reach * bound.region.reach[:, None] / min(bound.sample.n, 1)
+        information = np.where(inner[:, None] & inner[..., None], -scaled, np.eye(len(bound.free)))
+        bounded = (inner & ((point <= bound.region.low) | (point >= bound.region.high))).any(1)
+        converged[edge] = (np.linalg.eigvalsh(information)[:, 0] > 1e-5) & ~bounded
+    return converged
 
 
 def redundant(bound: BoundModel, solved: Solved) -> np.ndarray:
@@ -48,7 +128,7 @@ def redundant(bound: BoundModel, solved: Solved) -> np.ndarray:
     distance = np.abs(table[..., None, :, :] - table[..., :, None, :]).max(-1)
     twins = np.triu([[one is other for one in layout.families] for other in layout.families], k=1)
     same = (twins & (distance < 0.01) & (solved.held[..., None, :] == solved.held[..., :, None])).any((-1, -2))
-    return (solution.status != Status.CONVERGED) & (same | (solution.observed <= 0.1).any(-1))
+    return ~at_maximum(bound, solved) & (same | (solution.observed <= 0.1).any(-1))
 
 
 def flaws(bound: BoundModel, solved: Solved) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from jaxloss.distributions import Kind
 from jaxloss.fitting.models import checks
 from jaxloss.fitting.models.bound import BoundModel
 from jaxloss.fitting.models.coordinates import Solved, Starts, starts_from, tabulate
@@ -10,33 +9,25 @@ from jaxloss.fitting.models.sample import LARGE
 from jaxloss.fitting.searches import starts
 from jaxloss.fitting.searches.closed_forms import closed_form
 from jaxloss.fitting.searches.flaws import Flaw, best_of, distinct_best, flaws
-from jaxloss.fitting.searches.ridges import follow_ridge
+from jaxloss.fitting.searches.single import as_lognormal, explore_family, from_lognormal, or_uniform
 from jaxloss.fitting.searches.solving import solve
 from jaxloss.runtime import join
 from jaxloss.solvers import Options, Status
 
 EM_STEPS = 8
 POLISH = Options()
-# Many claims make the standard errors small, so the same relative accuracy needs one pass fewer.
-_POLISH_LARGE = Options(decrement=1e-13)
 EXPLORE = Options(em_steps=EM_STEPS, max_steps=120, decrement=1e-7)
 _MAX_ROUNDS = 5
-_STEPS_BEFORE_LEAPING = 50
+_MOST_CLIMBING_STEPS = 1000
 
 
-def _finished(bound: BoundModel, start: Starts, options: Options) -> Solved:
-    """Solve on all rows. A single family that is slow to arrive is on a ridge, and leaps along it."""
-    if bound.layout.count > 1:
-        return solve(bound, start, options)
-    brief = options._replace(max_steps=_STEPS_BEFORE_LEAPING)
-    solved = solve(bound, start, brief)
-    ends = [solved.take([index]) for index in range(len(solved.held))]
-    if (best := solved.take(index := np.argmax(solved.solution.value))).solution.status == Status.STEP_LIMIT:
-        further = solve(bound, follow_ridge(bound, best), brief)
-        ends[index] = (
-            further if further.solution.value[0] >= best.solution.value else solve(bound, best.starts, options)
-        )
-    return join(*ends)
+def finest(bound: BoundModel) -> Options:
+    """Options for a last climb. Huge counts or a tiny spread make even a rounding of the location a visible loss."""
+    sketch, sample = bound.sketches[0], bound.sample
+    rounding = np.finfo(float).eps * (abs(sketch.mean) + sketch.spread + 30 * bound.parts[0]._positive) / sketch.spread
+    # Many claims make the standard errors small, so the same relative accuracy needs one pass fewer.
+    least = 1e-13 if sample.terms.size > LARGE else POLISH.decrement
+    return POLISH._replace(decrement=max(least, 10 * sample.n * rounding**2))
 
 
 def _polish(bound: BoundModel, explored: Solved) -> tuple[Solved, np.ndarray]:
@@ -50,7 +41,7 @@ def _polish(bound: BoundModel, explored: Solved) -> tuple[Solved, np.ndarray]:
         values = explored.solution.value[chosen]
         if large or bound.layout.count == 1:
             chosen = chosen[: 1 + np.sum(values[1:] > values[0] - 5 - 1e-4 * bound.sample.n)]
-        polished.append(_finished(bound, explored.take(chosen).starts, _POLISH_LARGE if large else POLISH))
+        polished.append(solve(bound, explored.take(chosen).starts, finest(bound)))
         reached[first + len(chosen) : first + batch] = 0
         if (flaws(bound, polished[-1]) == Flaw.NONE).any():
             break
@@ -58,18 +49,17 @@ def _polish(bound: BoundModel, explored: Solved) -> tuple[Solved, np.ndarray]:
     return solved, reached[reached > 0][: len(solved.held)]
 
 
-def _single(bound: BoundModel) -> tuple[Solved, np.ndarray]:
+def _single(bound: BoundModel) -> tuple[Solved, np.ndarray, Solved]:
     if not bound.searched.any() and (estimate := closed_form(bound)):
-        return solve(bound, starts_from(bound, np.ones((1, 1)), tabulate(bound, [estimate], 1)), POLISH), np.ones(
-            1, int
-        )
-    variants = starts.single_starts(bound)
-    options = EXPLORE._replace(em_steps=0, radius=1.0)
-    if bound.free.sum() <= 2 and bound.sample.terms.size > LARGE:
-        first = solve(bound, Starts(*(column[:1] for column in variants)), options, coarse=True)
-        if first.solution.status[0] == Status.CONVERGED:
-            return _polish(bound, first)
-    return _polish(bound, solve(bound, variants, options, coarse=True))
+        start = starts_from(bound, np.ones((1, 1)), tabulate(bound, [estimate], 1))
+        solved = solve(bound, start, finest(bound))
+    elif lognormal := as_lognormal(bound):
+        solved = from_lognormal(bound, best_of(lognormal, _single(lognormal)[0]))
+    else:
+        polished, reached = _polish(bound, explored := explore_family(bound))
+        if (solved := or_uniform(bound, polished)) is polished:
+            return polished, reached, explored
+    return solved, np.ones(1, int), solved
 
 
 def _mixture(
@@ -84,22 +74,6 @@ def _mixture(
         if abs(best_of(bound, explored).solution.value - leaders.solution.value[0]) < 0.01:
             break
     return *_polish(bound, explored), explored
-
-
-def _uniform_limit(bound: BoundModel, solved: Solved) -> Solved:
-    """A GPD that crawls toward shape -1 ends as the uniform law up to the largest claim: go there."""
-    solution, points = solved.solution, bound.sample.terms.points
-    if (
-        solution.status[0] == Status.CONVERGED
-        or solution.point[0, 0] > -0.7
-        or not bound.free.all()
-        or not len(points.count)
-    ):
-        return solved
-    ceiling = points.lower.max() - solved.held[0, 0]
-    corner = solved.starts._replace(point=np.array([[-1, np.log(ceiling) + 1e-12]]))
-    there = solve(bound, corner, POLISH._replace(max_steps=0))
-    return there if there.solution.value[0] > solution.value[0] else solved
 
 
 class Search:
@@ -118,7 +92,13 @@ class Search:
         self.reached = np.bincount(nearest, reached, len(order)).astype(int)
         tried = solved if explored is None else explored
         self.tried = len(tried.held)
-        self.collapses = int((flaws(bound, tried) == Flaw.COLLAPSED).sum())
+        flaw, values = flaws(bound, tried), tried.solution.value
+        self.collapses = int((flaw == Flaw.COLLAPSED).sum())
+        # The highest true maximum that counts as collapsed, and how far it lies above the best sound solve.
+        self.set_aside, self.excess = None, 0.0
+        if (aside := (flaw == Flaw.COLLAPSED) & (tried.solution.status == Status.CONVERGED)).any():
+            self.set_aside = tried.take(np.argmax(np.where(aside, values, -np.inf)))
+            self.excess = float(values[aside].max() - values[flaw < Flaw.COLLAPSED].max(initial=-np.inf))
 
     @property
     def flaw(self) -> Flaw:
@@ -133,14 +113,16 @@ def search(
         return Search(
             bound, *_mixture(bound, rng, restarts or min(20 * (bound.layout.count - bound.layout.spliced), 64), hints)
         )
-    solved, reached = _single(bound)
-    if bound.layout.is_kind(Kind.TAIL_INDEX).any():
-        return Search(bound, _uniform_limit(bound, solved.take(distinct_best(bound, solved)[0][:1])))
-    return Search(bound, solved, reached)
+    return Search(bound, *_single(bound))
 
 
 def climb(bound: BoundModel, start: Starts) -> Search:
     """The maximum that one start leads to."""
     return Search(
-        bound, solve(bound, start, POLISH._replace(em_steps=4 * EM_STEPS * (bound.layout.count > 1), max_steps=1000))
+        bound,
+        solve(
+            bound,
+            start,
+            finest(bound)._replace(em_steps=4 * EM_STEPS * (bound.layout.count > 1), max_steps=_MOST_CLIMBING_STEPS),
+        ),
     )

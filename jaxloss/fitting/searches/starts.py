@@ -11,6 +11,7 @@ from jaxloss.fitting.models.coordinates import Solved, Starts, law_at, shares_at
 from jaxloss.fitting.models.names import Start, name_of
 from jaxloss.fitting.models.sample import Sketch, stand_ins
 from jaxloss.likelihood import Spans, held_name
+from jaxloss.runtime import take
 
 # Shift of the centre (in spreads), factor on the spread, and two tilts of the shapes.
 _VARIANTS = np.array(
@@ -26,6 +27,7 @@ _VARIANTS = np.array(
 )
 
 
+_FAR = 12
 _MOST_SPLITS = 48
 
 
@@ -46,11 +48,16 @@ def _guesses(
 
 def single_starts(bound: BoundModel) -> Starts:
     """For one family: the moment match first, then variations on it."""
-    table, _ = _guesses(bound, _VARIANTS[:, :1], _VARIANTS[:, 1:2], _VARIANTS.T[2:, :, None])
+    variants, guide = _VARIANTS.copy(), bound.guides[0]
+    # A claim very many spreads out has no density at all under a light tail, until that is widened to reach it.
+    if (farthest := np.abs(guide.values[[0, -1]] - guide.mean).max() / guide.spread) > _FAR:
+        variants[2::2, 1] *= farthest / 3
+    table, _ = _guesses(bound, variants[:, :1], variants[:, 1:2], variants.T[2:, :, None])
     if bound.layout.is_kind(Kind.TAIL_INDEX).any():
         # A fixed negative shape has a ceiling, which only a large scale lifts above every claim.
         table[-1, 0, 2] = bound.guides[0].values[-1] + np.log(2 + abs(bound.parts[0].shape or 0))
-    return starts_from(bound, np.ones((len(table), 1)), table)
+    found = starts_from(bound, np.ones((len(table), 1)), table)
+    return take(found, np.sort(np.unique(found.point, axis=0, return_index=True)[1]))
 
 
 def _scores(bound: BoundModel, share: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import jaxloss as jl
+from jaxloss.fitting.searches import restarts
 
 
 def near_lognormal(seed):
@@ -39,6 +40,7 @@ def test_a_curved_ridge_without_a_maximum_is_followed_to_its_end():
         assert jl.fit(amounts, "generalized_gamma").params["shape1"] > 1000
 
 
-def test_a_search_that_runs_out_of_steps_does_not_rule_a_maximum_out():
+def test_a_search_that_runs_out_of_steps_does_not_rule_a_maximum_out(monkeypatch):
+    monkeypatch.setattr(restarts, "_MOST_CLIMBING_STEPS", 8)
     with pytest.warns(jl.FitWarning, match="may have no finite maximum"):
         jl.fit(near_lognormal(2), "generalized_gamma", start={"shape1": 5, "shape2": 0.3, "scale": 20})
