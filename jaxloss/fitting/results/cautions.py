@@ -57,8 +57,8 @@ def maximum_set_aside(found: Search) -> str | None:
     k, where = spike_site(found.bound, found.set_aside)
     return (
         f"A maximum {found.excess:,.1f} higher in log-likelihood was set aside, because a component of it holds "
-        f"only {counted(round(float(found.set_aside.solution.observed[k])), 'claim')}, around {where}. Check those claims: "
-        "if they are a kind of their own, this fit may describe them badly."
+        f"only {counted(round(float(found.set_aside.solution.observed[k])), 'claim')}, around {where}. "
+        "Check those claims: if they are a kind of their own, this fit may describe them badly."
     )
 
 

@@ -47,8 +47,8 @@ def _above_fit(bound: BoundModel, solved: Solved, limit: str) -> str:
     """Say how far the search stopped below a limit that can be fitted itself."""
     names = [name for name in limit.split(" or ") if name in FAMILIES]
     shapes = solved.solution.point[bound.layout.vector(bound.layout.is_kind(Kind.SHAPE))]
-    # A shape this large is within rounding of its limit.
-    if bound.layout.count > 1 or not bound.free.all() or (len(shapes) == len(bound.free) - 1 < 3 and shapes[0] > 18):
+    # A first shape this large is within rounding of its limit.
+    if bound.layout.count > 1 or not bound.free.all() or (shapes[:1] > 18).any():
         return ""
     gaps = {}
     for name in names:
