@@ -13,13 +13,13 @@ from jaxloss.cli.fit import fit
 from jaxloss.cli.impute import impute
 from jaxloss.cli.price import price
 from jaxloss.cli.screen import screen
-from jaxloss.cli.terminal import exit_on_interrupt, with_plain_errors
+from jaxloss.cli.terminal import StrictCommand, exit_on_interrupt, with_plain_errors
 
 __all__ = ["main"]
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (fit, price, screen, impute, demo, devices):
-    app.command()(with_plain_errors(with_device(command)))
+    app.command(cls=StrictCommand)(with_plain_errors(with_device(command)))
 
 
 def _show_version(requested: bool) -> None:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from enum import StrEnum
-from typing import Annotated
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import jaxloss as jl
+from jaxloss.cli.destinations import Out, check_outputs, write_tables
+from jaxloss.cli.fit_tables import Analysis, tables_by_segment
 from jaxloss.cli.options import (
     AsJson,
     BootstrapKind,
@@ -21,10 +24,14 @@ from jaxloss.cli.options import (
     checked_level,
     with_claims_file,
 )
-from jaxloss.cli.output import claims_table, print_json, print_tables, ranking_document
-from jaxloss.cli.reports import Report, check_report, write_report
-from jaxloss.cli.saved import Save, check_save
+from jaxloss.cli.output import claims_tables, claims_text, print_json, print_tables
+from jaxloss.cli.reports import Report, write_report
+from jaxloss.cli.saved import Save
+from jaxloss.cli.segments import By, each_segment, segments_document
 from jaxloss.cli.terminal import progress_bar
+
+if TYPE_CHECKING:
+    from jaxloss.report import Result
 
 
 class Criterion(StrEnum):
@@ -92,7 +99,9 @@ def fit(
     every_model: Annotated[
         bool, typer.Option("--every-model", help="Bootstrap, sample or test every model, not just the best.")
     ] = False,
+    by: By = None,
     save: Save = None,
+    out: Out = None,
     report: Report = None,
     seed: Seed = 0,
     as_json: AsJson = False,
@@ -109,24 +118,41 @@ def fit(
     check_needed({"--every-model": every_model or None}, "--bootstrap, --posterior or --goodness-of-fit", simulating)
     check_replicates("--bootstrap", bootstrap)
     check_replicates("--replicates", replicates)
-    level = checked_level(level)
-    check_save(save, source)
-    check_report(report, source, save)
-    claims = source.read()
-    with progress_bar("Fitting") as progress:
-        ranking = jl.rank(claims, models or None, criterion.value, seed=seed, progress=progress)
-    if save is not None:
-        jl.save(ranking.best, save)
-    chosen = ranking.fits if every_model else [ranking.best]
-    boots, tests = bootstraps(chosen, bootstrap, kind, seed), []
-    posts = posteriors(chosen, draws, seed) if posterior else []
-    if goodness_of_fit:
-        with progress_bar("Testing") as progress:
-            tests = [jl.goodness_of_fit(each, replicates or 999, seed, progress=progress) for each in chosen]
-    if as_json:
-        print_json(ranking_document(claims, ranking, level, boots, posts, tests))
+    coverage = checked_level(level)
+    if by is not None and save is not None:
+        raise jl.InputError(
+            "--save writes one fit, and --by makes several. To save one, choose its segment with --where."
+        )
+    check_outputs(source, save=save, report=report, out=out)
+    listing = source.listing(by)
+
+    def analyse(claims: jl.Claims) -> Analysis:
+        with progress_bar("Fitting") as progress:
+            ranking = jl.rank(claims, models or None, criterion.value, seed=seed, progress=progress)
+        if save is not None:
+            jl.save(ranking.best, save)
+        chosen = ranking.fits if every_model else [ranking.best]
+        boots, tests = bootstraps(chosen, bootstrap, kind, seed), []
+        posts = posteriors(chosen, draws, seed) if posterior else []
+        if goodness_of_fit:
+            with progress_bar("Testing") as progress:
+                tests = [jl.goodness_of_fit(each, replicates or 999, seed, progress=progress) for each in chosen]
+        return Analysis(ranking, boots, posts, tests, coverage)
+
+    if by is None:
+        analysis = analyse(listing.claims)
+        tables, document = analysis.tables(), analysis.document
+        reported: list[Result] | dict[str, list[Result]] = analysis.results()
     else:
-        intervals = [table for boot in boots for table in boot._tables(level)]
-        intervals += [table for post in posts for table in post._tables(level)]
-        print_tables(claims_table(claims), ranking, ranking.best, *intervals, *tests)
-    write_report(report, [ranking, *boots, *posts, *tests], source, context, level)
+        segments = each_segment(listing, analyse)
+        tables = tables_by_segment(by, segments, criterion.value, in_full=simulating)
+        document = partial(segments_document, listing, segments, lambda own: own.result.document())
+        reported = {own.name: own.result.results() for own in segments if own.result is not None}
+    if as_json:
+        print_json(document())
+    else:
+        print_tables(claims_text(listing.claims), *tables)
+    if by is not None:
+        tables = tables_by_segment(by, segments, criterion.value, in_full=True)
+    write_tables(out, source, *tables, *claims_tables(listing.claims))
+    write_report(report, reported, source, context, coverage)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jaxloss.basics import printable
+from jaxloss.cli.flags import with_flags
 from jaxloss.cli.options import (
     AsJson,
     DecimalMark,
@@ -17,7 +18,6 @@ from jaxloss.cli.options import (
     Separator,
     SheetName,
     SkipRows,
-    with_flags,
 )
 from jaxloss.cli.output import print_json, print_tables
 from jaxloss.errors import InputError
@@ -62,11 +62,16 @@ def impute(
 
     check_destination(out, file)
     wanted = tuple(name for text in columns or () for name in (text, *text.split(",")))
-    sheet = read_sheet(file, Layout(wanted, sheet_name, header_row, separator, decimal, encoding, keep_empty_rows=True))
+    chosen_sheet = () if sheet_name is None else (sheet_name,)
+    sheet = read_sheet(
+        file, Layout(wanted, chosen_sheet, header_row, separator, decimal, encoding, keep_empty_rows=True)
+    )
     positions = _named(sheet, columns) if columns else _numeric(sheet)
     if not positions:
         raise InputError(f"There is nothing to impute: {sheet.name} has no column of numbers.")
     selection = Selection(sheet, positions, keep_rows, skip_rows)
+    if not selection.used.any():
+        raise InputError(f"There are no claims in {sheet.name}. {' '.join(selection.notes)}")
     names = [sheet.headings[position] for position in positions]
     chosen = Columns(_frame(selection, positions), names, log, sheet.numbers_of(selection.used))
     result = impute_columns(chosen)

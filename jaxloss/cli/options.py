@@ -1,12 +1,11 @@
-"""Options that several commands share, and their names in messages."""
+"""Options that several commands share."""
 
 from __future__ import annotations
 
 import functools
 import inspect
-import re
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,9 +13,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import jaxloss as jl
+from jaxloss.cli.flags import with_flags
 
 if TYPE_CHECKING:
-    from jaxloss.reading import Sheet
+    from jaxloss.reading import Listing
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random starts and of any simulation.")]
@@ -78,20 +78,22 @@ HeaderRow = Annotated[int | None, typer.Option(min=0, metavar="ROW", help="The r
 Separator = Annotated[str | None, typer.Option(metavar="NAME", help="comma, semicolon, tab, pipe or none.")]
 DecimalMark = Annotated[str | None, typer.Option(metavar="MARK", help="point or comma: what 1.234 and 1,234 mean.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The encoding of a text file, such as cp1250.")]
-KeepRows = Annotated[str | None, typer.Option(metavar="ROWS", help="Rows to read though they look like totals.")]
-SkipRows = Annotated[str | None, typer.Option(metavar="ROWS", help="Rows to set aside, as 7,12-15.")]
-
-_LAYOUT = ("sheet", "header_row", "separator", "decimal", "encoding")
-_NEVER_HEADINGS = ("file", "below_deductible", "drop", "blank_deductible", "keep_rows", "skip_rows", *_LAYOUT)
+KeepRows = Annotated[list[str] | None, typer.Option(metavar="ROWS", help="Rows to read though they look like totals.")]
+SkipRows = Annotated[list[str] | None, typer.Option(metavar="ROWS", help="Rows to set aside, as 7,12-15 or SHEET!7.")]
 
 
 @dataclass(frozen=True)
 class ClaimsFile:
-    """A file and how to read claims from it. Each field is an option, and a keyword of `read_claims`."""
+    """Files and how to read claims from it. Each field is an option, and a keyword of `read_claims`."""
 
     file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, a workbook or Parquet; - for standard input.")]
-    loss: Annotated[str | None, _column("Ground-up losses.")] = None
-    paid: Annotated[str | None, _column("Payments, after the deductible, coinsurance and limit.")] = None
+    more_files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[MORE]...", help="Files to stack below it, matched by heading.")
+    ] = None
+    loss: Annotated[list[str] | None, _column("Ground-up losses. Repeat it to sum columns.")] = None
+    paid: Annotated[
+        list[str] | None, _column("Payments, after the deductible, coinsurance and limit. Repeat it to sum columns.")
+    ] = None
     lower: Annotated[str | None, _column("Lower ends of the intervals that hold the losses.")] = None
     upper: Annotated[str | None, _column("Upper ends of those intervals.")] = None
     deductible: Annotated[str | None, _term("Losses below this were not recorded.")] = None
@@ -115,25 +117,64 @@ class ClaimsFile:
     blank_deductible: Annotated[
         str | None, typer.Option(metavar="NUMBER", help="What an empty deductible stands for, such as 0.")
     ] = None
+    missing: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="A text that stands for a blank, such as -. Repeatable.")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CONDITION",
+            help='Keep rows with "Line=Motor,Fleet" or "Year>=2015"; also != < <= >. All must hold.',
+        ),
+    ] = None
+    claim_id: Annotated[str | None, _column("Sum the rows with the same identifier into one claim.")] = None
+    date: Annotated[str | None, _column("Each loss's date or year; or sheet, or file, for the year in that name.")] = (
+        None
+    )
+    date_order: Annotated[
+        str | None, typer.Option(metavar="ORDER", help="dmy, mdy or ymd, where the dates leave it in doubt.")
+    ] = None
+    inflation: Annotated[
+        str | None, typer.Option(metavar="RATE", help="Inflate claims and their terms by 0.04, or 4%, a year.")
+    ] = None
+    index: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Or by an index: a table of years and values, or 2023=100,2024=104."),
+    ] = None
+    as_of: Annotated[str | None, typer.Option(metavar="YEAR", help="The year to which claims are inflated.")] = None
+    threshold: Annotated[
+        str | None, typer.Option(metavar="AMOUNT", help="Model only the losses of at least this, after inflation.")
+    ] = None
     keep_rows: KeepRows = None
     skip_rows: SkipRows = None
-    sheet: SheetName = None
+    sheet: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A workbook's sheet, by name or by number from 1; or all. Repeatable."),
+    ] = None
     header_row: HeaderRow = None
     separator: Separator = None
     decimal: DecimalMark = None
     encoding: Encoding = None
 
-    def open(self) -> Sheet:
-        """The table, for a command that needs more of it than the claims. Standard input can be read only once."""
-        from jaxloss.reading import Layout, read_sheet, wanted_headings
+    @property
+    def files(self) -> list[Path]:
+        return [self.file, *(self.more_files or ())]
 
-        wanted = wanted_headings({name: value for name, value in asdict(self).items() if name not in _NEVER_HEADINGS})
-        return read_sheet(self.file, Layout(wanted, **{name: getattr(self, name) for name in _LAYOUT}))
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file that is read."""
+        return self.files + ([Path(self.index)] if self.index and "=" not in self.index else [])
 
-    def read(self, table: Sheet | None = None) -> jl.Claims:
-        given = {name: value for name, value in asdict(self).items() if value is not None and name != "file"}
-        claims = jl.read_claims(table or self.file, **given)
-        return claims._replace(notes=tuple(map(with_flags, claims.notes)))
+    def listing(self, by: str | None = None, columns: Iterable[str] = ()) -> Listing:
+        """The claims with their table, for a command that needs other `columns`, or segments."""
+        from jaxloss.reading import read_listing
+
+        given = {name: value for name, value in asdict(self).items() if value is not None and "file" not in name}
+        listing = read_listing(self.files, columns, by=by, **given)
+        return replace(listing, claims=listing.claims._replace(notes=tuple(map(with_flags, listing.claims.notes))))
+
+    def read(self) -> jl.Claims:
+        return self.listing().claims
 
 
 def with_claims_file(command: Callable[..., None]) -> Callable[..., None]:
@@ -143,7 +184,8 @@ def with_claims_file(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def expanded(**options: Any) -> None:
-        source = ClaimsFile(**{name: options.pop(name) for name in shared})
+        given = {name: options.pop(name) for name in shared}
+        source = ClaimsFile(**{name: value for name, value in given.items() if value not in ([], ())})
         command(source, **options)
 
     # typer reads both the signature and the annotations.
@@ -151,39 +193,3 @@ def with_claims_file(command: Callable[..., None]) -> Callable[..., None]:
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return expanded
-
-
-# The library's messages name Python keywords; on the command line they must name flags.
-_KEYWORDS = [field.name for field in fields(ClaimsFile) if field.name != "file"] + ["group", "columns"]
-_PHRASES = {
-    'below_deductible="drop"': "--below-deductible drop",
-    'or "censor"': "or --below-deductible censor",
-    "Remove the nil claims,": "Leave out the nil claims with --drop zero,",
-    "Remove recoveries,": "Leave out recoveries with --drop negative,",
-    "remove those rows: read_claims does so with": "leave them out with",
-    "pass franchise=False": "leave out --franchise",
-    "limit (the largest payment)": "--limit (the largest payment)",
-    "max_loss = deductible + limit": "the second is the deductible plus the first",
-}
-_PATTERN = re.compile(
-    # A user's own text is quoted, and is matched first so that nothing inside it changes.
-    r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
-    rf"|{'|'.join(map(re.escape, _PHRASES))}"
-    rf"|(?<!\S)(?P<assigned>{'|'.join(_KEYWORDS)})=(?:(?P<value>(?=['\"]))|(?=[.,]?(?:\s|$)))"
-    rf"|(?<!\S)(?P<bare>{'|'.join(name for name in _KEYWORDS if '_' in name)})(?= \(| is )"
-)
-
-
-def with_flags(message: str) -> str:
-    """Rewrite the keywords of `read_claims` in a message as the flags that set them.
-
-    >>> with_flags("max_loss='paid=' is not a column. Try limit=.")
-    "--max-loss 'paid=' is not a column. Try --limit."
-    """
-
-    def rewrite(match: re.Match[str]) -> str:
-        if keyword := match["assigned"] or match["bare"]:
-            return f"--{keyword.replace('_', '-')}{'' if match['value'] is None else ' '}"
-        return _PHRASES.get(match[0], match[0])
-
-    return _PATTERN.sub(rewrite, message)

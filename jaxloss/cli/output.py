@@ -24,6 +24,27 @@ def claims_table(claims: jl.Claims) -> Table:
     return Table("Claims", list(counts), [[format_number(count) for count in counts.values()]], claims.notes)
 
 
+def claims_tables(claims: jl.Claims) -> list[Table]:
+    return [claims_table(claims), *([claims.reconciliation.table()] if claims.reconciliation else [])]
+
+
+def claims_text(claims: jl.Claims) -> str:
+    """The counts, the notes and the reconciliation, as one paragraph."""
+    return "\n".join(map(str, claims_tables(claims)))
+
+
+def claims_document(claims: jl.Claims) -> dict[str, object]:
+    lines = claims.reconciliation.lines if claims.reconciliation else ()
+    return {
+        "claims": _counts(claims),
+        "notes": claims.notes,
+        "warnings": claims.warnings,
+        "reconciliation": [line._asdict() for line in lines],
+        "years": claims.years,
+        "adjustments": {key: getattr(claims.adjustments, key) for key in ("inflation", "index", "as_of", "threshold")},
+    }
+
+
 def ranking_document(
     claims: jl.Claims,
     ranking: jl.Ranking,
@@ -40,7 +61,7 @@ def ranking_document(
         entry["posterior"] = _posterior_document(post, level)
     for entry, test in zip(models, tests, strict=False):
         entry["goodness_of_fit"] = _goodness_document(test)
-    return {"claims": _counts(claims), "models": models, "failures": ranking.failures, "notes": claims.notes}
+    return claims_document(claims) | {"models": models, "failures": ranking.failures}
 
 
 def _bootstrap_document(boot: jl.Bootstrap, level: float) -> dict[str, object]:

@@ -23,7 +23,7 @@ def check_save(path: Path | None, source: ClaimsFile) -> None:
     from jaxloss.saving import writable_target
 
     if path is not None:
-        writable_target(path, source.file)
+        writable_target(path, source.inputs)
 
 
 def _starts_as_json(path: Path) -> bool:
@@ -40,6 +40,8 @@ def saved_ranking(source: ClaimsFile) -> jl.Ranking | None:
     """The fits in the file, if it is a saved one rather than a listing of claims."""
     if source.file.suffix.lower() != ".json" and not _starts_as_json(source.file):
         return None
+    if source.more_files:
+        raise jl.InputError("A saved fit cannot be stacked with other files. Give it alone.")
     if given := [own.name for own in fields(source)[1:] if getattr(source, own.name) != own.default]:
         raise jl.InputError(
             f"--{given[0].replace('_', '-')} does not apply to a saved fit, which holds its claims. Leave it out."

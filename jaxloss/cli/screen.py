@@ -9,9 +9,10 @@ from typing import Annotated
 import typer
 
 import jaxloss as jl
+from jaxloss.cli.destinations import check_outputs
 from jaxloss.cli.options import AsJson, ClaimsFile, Seed, with_claims_file
-from jaxloss.cli.output import claims_table, print_json, print_tables, ranking_document
-from jaxloss.cli.reports import Report, check_report, write_report
+from jaxloss.cli.output import claims_text, print_json, print_tables, ranking_document
+from jaxloss.cli.reports import Report, write_report
 from jaxloss.cli.terminal import progress_bar
 
 Group = Annotated[str | None, typer.Option(metavar="COL", help="The column that groups the claims. Required.")]
@@ -41,20 +42,14 @@ def screen(
     A group is flagged if its amounts crowd into one component of a mixture, beyond what chance and its policy terms
     explain.
     """
-    from jaxloss.saving import check_destination, write_csv
+    from jaxloss.saving import write_csv
     from jaxloss.screening import index_groups
 
-    if out is not None:
-        check_destination(out, source.file)
-    check_report(report, source, out)
-    sheet = source.open()
+    check_outputs(source, report=report, csv=out)
+    listing = source.listing(columns=[group] if group else [])
     if group is None:
-        raise jl.InputError(f"Say which column groups the claims, with --group. {sheet.listing()}")
-    position, claims = sheet.position(group, "group"), source.read(sheet)
-    groups = sheet.cells(position)
-    if sheet.row_numbers is not None and claims._row_numbers is not None:
-        # Leave out totals and footnotes, as the claims did.
-        groups = [groups[row] for row in sheet.row_numbers.searchsorted(claims._row_numbers).tolist()]
+        raise jl.InputError(f"Say which column groups the claims, with --group. {listing.columns_text()}")
+    claims, groups = listing.claims, listing.texts(group, "group")
     index_groups(claims, groups)  # a faulty column should not cost the wait for the fit
     with progress_bar("Fitting") as progress:
         ranking = jl.rank(claims, [model or "lognormal:auto"], seed=seed, progress=progress)
@@ -63,22 +58,22 @@ def screen(
             ranking.best.notes.append("BIC prefers one component, but screening needs two.")
     result = jl.screen(ranking.best, groups, seed=seed)
     if out is not None:
-        write_csv(out, _rows(result, group), source.file)
+        write_csv(out, _rows(result, group), source.inputs)
     if as_json:
         print_json(ranking_document(claims, ranking) | _document(result))
     else:
-        print_tables(claims_table(claims), ranking.best, result)
+        print_tables(claims_text(claims), ranking.best, result)
     write_report(report, [ranking, result], source, context)
 
 
 def _rows(result: jl.Screening, heading: str) -> Iterator[list[object]]:
-    from jaxloss.claims import row_number
+    from jaxloss.claims import row_name
 
     claims, shares = result.fit.claims, result.responsibilities
     yield ["row", heading, "loss_from", "loss_to", *(f"responsibility_{k}" for k in range(shares.shape[1]))]
     cells = zip(claims.row, result.groups, claims.lower.tolist(), claims.upper.tolist(), shares.tolist(), strict=True)
     for position, group, lower, upper, own in cells:
-        yield [row_number(position, claims._row_numbers), group, lower, upper, *own]
+        yield [row_name(position, claims._row_numbers, claims._parts), group, lower, upper, *own]
 
 
 def _document(result: jl.Screening) -> dict[str, object]:

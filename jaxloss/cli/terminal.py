@@ -7,12 +7,15 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from types import FrameType
+from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
-from jaxloss.basics import printable
-from jaxloss.cli.options import with_flags
+from jaxloss.basics import printable, quoted
+from jaxloss.cli.flags import with_flags
 from jaxloss.errors import FitWarning, InputError
 
 BAD_INPUT = 2
@@ -32,11 +35,32 @@ def with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
         except BrokenPipeError:
             raise  # the reader has left, as `head` does; typer exits quietly
         except (InputError, OSError) as error:
-            message = with_flags(str(error)) if isinstance(error, InputError) else str(error)
-            print(f"Error: {printable(message)}", file=sys.stderr)
-            raise typer.Exit(BAD_INPUT) from None
+            raise _refusal(with_flags(str(error)) if isinstance(error, InputError) else str(error)) from None
 
     return guarded
+
+
+class StrictCommand(TyperCommand):
+    """Refuses two values for an option that takes one, where the last would silently win."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        options = {flag: own for own in self.params for flag in own.opts if own.param_type_name == "option"}
+        seen: dict[str | None, str] = {}
+        words = iter(args)
+        for word in takewhile("--".__ne__, words):
+            flag, joined, value = word.partition("=")
+            if (option := options.get(flag)) and not getattr(option, "is_flag", False):
+                value = value if joined else next(words, "")
+                if not option.multiple and (first := seen.setdefault(option.name, value)) != value:
+                    raise _refusal(
+                        f"{flag} takes one value, but has {quoted(first)} and {quoted(value)}. Give it once."
+                    )
+        return super().parse_args(ctx, args)
+
+
+def _refusal(message: str) -> typer.Exit:
+    print(f"Error: {printable(message)}", file=sys.stderr)
+    return typer.Exit(BAD_INPUT)
 
 
 def exit_on_interrupt() -> None:

@@ -1,6 +1,6 @@
 """Claims from published papers and books.
 
-Two sets are bundled with the package:
+Three sets are bundled with the package:
 
 `massachusetts_bi`
     Outpatient medical bills on 348 auto bodily injury claims closed in Massachusetts in 2001: `claim` (its number),
@@ -12,6 +12,11 @@ Two sets are bundled with the package:
     1,000 simulated exponential losses of mean 1,000: `loss`, `deductible` and `max_loss`, all ground-up. The
     simulation of Noah Gblonyah, Seth Okyere and Michael Throolin, "Estimation Methods for Incomplete Insurance
     Data" (2022), rerun in R from their seed.
+
+`simulated_loss_run`
+    A made-up loss run of 2015-2024, with a row for each payment: `Claim`, `Line` ("Liability" or "Property"),
+    `Loss date`, `Payment date` and `Paid`. Losses are lognormal and inflate by 4% a year;
+    `jaxloss.datasets.simulated` makes it.
 
 Three are downloaded on first use from the R package ReIns 1.0.15 (GPL >= 2), checked against their checksums, and
 kept in the user's cache folder or `JAXLOSS_CACHE_DIR`. If `JAXLOSS_DATA_DIR` names a folder, `secura.RData`,
@@ -48,7 +53,7 @@ def names() -> list[str]:
     """List the data sets.
 
     >>> names()
-    ['censored_exponential', 'massachusetts_bi', 'norwegian_fire', 'secura', 'soa']
+    ['censored_exponential', 'massachusetts_bi', 'norwegian_fire', 'secura', 'simulated_loss_run', 'soa']
     """
     return sorted([*(file.stem for file in _FOLDER.glob("*.csv")), *REMOTE])
 

@@ -1,13 +1,16 @@
 """Text cells packed into one string of bytes, so that millions of them need no Python objects."""
 
+import re
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 # Each cell is UTF-8 and ends with one of the first two. The third opens a number that its source stored as a number.
 CELL_END, ROW_END, STORED_NUMBER = "\0", "\1", "\2"
 _BLOCK_CELLS = 1 << 16
+WORTH_ARROW = 100_000  # bytes: Arrow is several times faster, but a small file is read before it could be imported
 
 
 def _text(cell: bytes) -> str:
@@ -26,6 +29,23 @@ def _filled(data: bytes, ends: np.ndarray) -> np.ndarray:
     first = text[starts]
     filled = first > ord(" ")
     return filled if (filled | (first <= ord(ROW_END))).all() else np.logical_or.reduceat(text > ord(" "), starts)
+
+
+def as_arrow(block: bytes) -> Any:
+    import pyarrow as pa
+
+    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == 0)
+    offsets = np.r_[0, ends - np.arange(len(ends))].astype(np.int64)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(block.translate(None, b"\0"))]
+    return pa.Array.from_buffers(pa.large_binary(), len(ends), buffers)
+
+
+def distinct_cells(block: bytes) -> tuple[list[bytes], np.ndarray | slice]:
+    """Some cells, and the index that spreads them over the block's."""
+    if len(block) < WORTH_ARROW:
+        return block.split(b"\0")[:-1], slice(None)
+    encoded = as_arrow(block).dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
 
 class Texts:
@@ -51,6 +71,19 @@ class Texts:
 
     def head(self, count: int) -> "Texts":
         return Texts(self.data[: self.ends[:count][-1] + 1])
+
+    def without(self, markers: Iterable[str]) -> "Texts":
+        """With the cells that read as one of the markers, in any case, made blank. "-" covers "$ -" too."""
+        data = self.data
+        for marker in (own.strip() for own in markers):
+            spellings = {
+                own.encode(errors="replace") for own in (marker, marker.lower(), marker.upper(), marker.title())
+            }
+            if marker and any(own.lower() in data.lower() for own in spellings):
+                around = rb"(?:[ \t\2]|\$|%s|%s)*" % ("€".encode(), "£".encode())
+                pattern = rb"\0%s(?:%s)%s(?=\0)" % (around, b"|".join(map(re.escape, spellings)), around)
+                data = re.sub(pattern, b"\0", b"\0" + data, flags=re.IGNORECASE)[1:]
+        return self if data is self.data else Texts(data)
 
     def blocks(self) -> Iterator[bytes]:
         for first in range(0, len(self), _BLOCK_CELLS):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cache
+from itertools import accumulate, product, zip_longest
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from jaxloss.errors import InputError
 from jaxloss.reading import limits
 from jaxloss.reading.forms import form_of, is_number
 from jaxloss.reading.grid import Grid
-from jaxloss.reading.sheet import Layout, Sheet, plain_heading
+from jaxloss.reading.sheet import Layout, NoRows, Sheet, plain_heading
 
 _TOP_ROWS = 100
 
@@ -20,13 +21,18 @@ def sheet_from_grid(name: str, grid: Grid, layout: Layout) -> Sheet:
     limits.check_shape(name, len(grid.widths), int(grid.widths.max()), int(grid.widths.sum()))
     filled = np.flatnonzero(grid.has_content)
     if not len(filled):
-        raise InputError(f"{name} is empty. It needs a row of headings and then one row per claim.")
+        raise NoRows(f"{name} is empty. It needs a row of headings and then one row per claim.")
     header, has_headings = _header(name, grid, filled, layout)
     notes = []
-    if len(titles := filled[filled < header]):
+    top, headings = header, grid.row(header)
+    if layout.header_row != 0 and (
+        joined := _over_several_rows(grid, filled, layout, _matches(headings, layout.wanted))
+    ):
+        (top, header, headings), has_headings = joined, True
+        notes.append(f"Joined rows {top + 1} to {header + 1} into one row of headings.")
+    if len(titles := filled[filled < top]):
         title = next(filter(None, grid.row(titles[0])), "")
         notes.append(f"Set aside {rows_listed(titles + 1)} above the table ({quoted(title)}).")
-    headings = grid.row(header)
     if not has_headings:
         headings = [f"column {position + 1}" if cell else "" for position, cell in enumerate(headings)]
         notes.append(f"There are no headings: row {header + 1} is read as a claim. If it holds them, set header_row=.")
@@ -39,7 +45,7 @@ def sheet_from_grid(name: str, grid: Grid, layout: Layout) -> Sheet:
         notes.append(f"Set aside {rows_listed(rows[empty] + 1)}: empty.")
         rows = rows[~empty]
     if not len(rows):
-        raise InputError(f"There are no claims: {name} has no rows below its headings.")
+        raise NoRows(f"There are no claims: {name} has no rows below its headings.")
     limits.check(name, len(rows) * len(headings), limits.MAX_CELLS, "cells")
 
     named = max((position + 1 for position, heading in enumerate(headings) if heading), default=0)
@@ -61,7 +67,34 @@ def sheet_from_grid(name: str, grid: Grid, layout: Layout) -> Sheet:
 
 def headings_found(grid: Grid, wanted: Sequence[str]) -> int:
     """The most of the wanted headings that one of the top rows holds."""
-    return max((_matches(grid.row(row), wanted) for row in np.flatnonzero(grid.has_content)[:_TOP_ROWS]), default=0)
+    filled = np.flatnonzero(grid.has_content)
+    most = max((_matches(grid.row(row), wanted) for row in filled[:_TOP_ROWS]), default=0)
+    joined = _over_several_rows(grid, filled, Layout(tuple(wanted)), most)
+    return _matches(joined[2], wanted) if joined else most
+
+
+def _over_several_rows(
+    grid: Grid, filled: np.ndarray, layout: Layout, to_beat: int
+) -> tuple[int, int, list[str]] | None:
+    """The first and last of the rows that, joined, hold more of the wanted headings than one row does, and those."""
+    if to_beat == len(set(map(plain_heading, layout.wanted))):
+        return None
+    rows = {row: grid.row(row) for row in filled[:_TOP_ROWS].tolist()}
+    words = {row for row, cells in rows.items() if not any(is_number(cell) and not _is_year(cell) for cell in cells)}
+    best = None
+    for size, first, merged in product((2, 3), sorted(words), (False, True)):
+        span = range(first, first + size)
+        if words.issuperset(span) and (layout.header_row is None or layout.header_row - 1 in span):
+            # A cell that is merged across columns has its text only in the first.
+            upper = [list(accumulate(rows[row], lambda a, b: b or a)) if merged else rows[row] for row in span[:-1]]
+            joined = [" ".join(filter(None, cells)) for cells in zip_longest(*upper, rows[span[-1]], fillvalue="")]
+            if (score := _matches(joined, layout.wanted)) > to_beat:
+                best, to_beat = (first, span[-1], joined), score
+    return best
+
+
+def _is_year(cell: str) -> bool:
+    return bool(re.fullmatch(r"(?:19|20)\d\d", cell))
 
 
 def _matches(cells: list[str], wanted: Sequence[str]) -> int:

@@ -5,16 +5,14 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
 
 import numpy as np
 
 from jaxloss.reading.forms import Form, form_of
-from jaxloss.reading.grid import Texts
+from jaxloss.reading.grid import WORTH_ARROW, Texts, as_arrow, distinct_cells
 
 _TO_NINES = bytes.maketrans(b"012345678", b"9" * 9)
 _TO_PYTHON = bytes.maketrans(b",", b".")
-_WORTH_ARROW = 100_000  # bytes: Arrow is several times faster, but a small file is read before it could be imported
 _MOST_WORDS = 100_000  # more shapes than this are names or notes, and not worth a look each
 
 
@@ -38,6 +36,11 @@ class Reading:
         return passed[self.codes] if passed.any() else np.zeros(len(self.codes), dtype=bool)
 
     @property
+    def is_marked(self) -> bool:
+        """Whether the decimal mark matters to some cell."""
+        return any(form.marked for form in self.forms)
+
+    @property
     def unreadable(self) -> np.ndarray:
         return self.where(lambda form: form.unreadable or (form.is_number and self.decimal not in form.decimals))
 
@@ -50,7 +53,7 @@ class Shapes:
         known: defaultdict[bytes, int] = defaultdict(count().__next__)
         self._blocks = []
         for block in texts.blocks():
-            shapes, index = _distinct(_shapes(block))
+            shapes, index = distinct_cells(_shapes(block))
             self._blocks.append(np.fromiter(map(known.__getitem__, shapes), np.int32, len(shapes))[index])
         self._shapes = list(known)
         self.codes = np.concatenate(self._blocks)
@@ -90,27 +93,10 @@ class Shapes:
         return np.concatenate(pieces)
 
 
-def _as_arrow(block: bytes) -> Any:
-    import pyarrow as pa
-
-    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == 0)
-    offsets = np.r_[0, ends - np.arange(len(ends))].astype(np.int64)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(block.translate(None, b"\0"))]
-    return pa.Array.from_buffers(pa.large_binary(), len(ends), buffers)
-
-
-def _distinct(block: bytes) -> tuple[list[bytes], np.ndarray | slice]:
-    """Some cells, and the index that spreads them over the block's."""
-    if len(block) < _WORTH_ARROW:
-        return block.split(b"\0")[:-1], slice(None)
-    encoded = _as_arrow(block).dictionary_encode()
-    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-
-
 def _floats(block: bytes) -> np.ndarray:
-    if len(block) >= _WORTH_ARROW:
+    if len(block) >= WORTH_ARROW:
         with contextlib.suppress(ValueError):  # Python also reads what is out of range
-            return _as_arrow(block).cast("float64").to_numpy()
+            return as_arrow(block).cast("float64").to_numpy()
     return np.array(list(map(float, block.split(b"\0")[:-1])), np.float64)
 
 

@@ -8,28 +8,34 @@ import numpy as np
 from jaxloss.basics import amount_text, counted, quoted, rows_listed, rows_text
 from jaxloss.errors import InputError
 from jaxloss.reading.forms import distinct_currencies
-from jaxloss.reading.sheet import MARK_NAMES, Sheet, plain_heading
+from jaxloss.reading.sheet import MARK_NAMES, Sheet
 from jaxloss.reading.summaries import not_claims
 
-Rows = str | int | Iterable[int] | None
-
-_CURRENCY_HEADINGS = {"currency", "ccy", "cur", "curr", "currency code", "währung", "devise", "moneda", "valuta"}
+Rows = str | int | Iterable[int | str] | None
 
 
 class Selection:
-    """`used` marks the rows that are left after totals and footnotes, judged by the columns at `amounts`."""
+    """`used` marks the rows that are left after totals and footnotes, judged by the columns at `amounts`.
 
-    def __init__(self, sheet: Sheet, amounts: Sequence[int], keep_rows: Rows = None, skip_rows: Rows = None) -> None:
+    `identifier` is the position of the column that names each row's claim, if there is one.
+    """
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        amounts: Sequence[int],
+        keep_rows: Rows = None,
+        skip_rows: Rows = None,
+        identifier: int | None = None,
+    ) -> None:
         self.sheet = sheet
         kept, skipped = self._named(keep_rows, "keep_rows"), self._named(skip_rows, "skip_rows")
         if (kept & skipped).any():
             raise InputError(f"Both keep_rows= and skip_rows= name {rows_listed(sheet.numbers_of(kept & skipped))}.")
-        aside, notes = not_claims(sheet, amounts, kept, skipped)
+        aside, notes = not_claims(sheet, amounts, kept, skipped, identifier) if amounts else (skipped, [])
         self.used = ~aside
         self.notes = [*sheet.notes, *notes]
-        self._currencies: set[str] = set()
-        if not self.used.any():
-            raise InputError(f"There are no claims in {sheet.name}. {' '.join(notes)}")
+        self.currencies: set[str] = set()
         if (widths := sheet.widths) is not None:
             self.refuse(
                 widths > 0,
@@ -72,8 +78,10 @@ class Selection:
             "Write the whole column in one way, or correct decimal=.",
             position,
         )
-        if (unreadable := reading.unreadable & self.used).any():
-            remedy = "Use 1 and 0, or yes and no." if flags else "Correct those cells, or name rows in skip_rows=."
+        is_true_or_false = reading.values.dtype.kind == "b" and not flags
+        if (unreadable := (reading.unreadable | is_true_or_false) & self.used).any():
+            remedy = "Correct those cells, name rows in skip_rows=, or name a text that means blank in missing=."
+            remedy = "Use 1 and 0, or yes and no." if flags else remedy
             if self.cell(position, unreadable)[1] == "=":
                 remedy = "The formula has no saved result. Open the file in a spreadsheet and save it again."
             cause = "is neither true nor false" if flags else "is not a number"
@@ -101,23 +109,12 @@ class Selection:
             note(reading.where(lambda form: form.value == 0), ".")
         return reading.values
 
-    def note_currency_column(self) -> None:
-        for position, heading in enumerate(self.sheet.headings):
-            if plain_heading(heading) in _CURRENCY_HEADINGS:
-                cells = zip(self.sheet.cells(position), self.used.tolist(), strict=True)
-                found = sorted({str(cell).strip().upper() for cell, used in cells if used} - {""})
-                if len(found) > 1:
-                    self.notes.append(
-                        f"The column {quoted(heading)} names {len(found)} currencies, among them {quoted(found[0])} "
-                        f"and {quoted(found[1])}. Nothing was converted: check that the amounts are all in one."
-                    )
-
     def _check_currency(self, position: int, label: str) -> None:
         reading = self.sheet.reading(position)
         if any(form.currency for form in reading.forms):
             present = np.flatnonzero(np.bincount(reading.codes[self.used]))
-            self._currencies |= {reading.forms[code].currency for code in present}
-        if len(currencies := distinct_currencies(self._currencies)) > 1:
+            self.currencies |= {reading.forms[code].currency for code in present}
+        if len(currencies := distinct_currencies(self.currencies)) > 1:
             masks = [reading.where(lambda form, own=own: form.currency == own) for own in currencies]  # type: ignore[misc]
             self.refuse(
                 min((mask for mask in masks if (mask & self.used).any()), key=np.count_nonzero),
@@ -132,8 +129,8 @@ class Selection:
         if rows is None:
             return mask
         numbers = self.sheet.numbers_of(~mask)
-        parts = rows.split(",") if isinstance(rows, str) else rows if isinstance(rows, Iterable) else [rows]
-        for part in parts:
+        given = rows if isinstance(rows, Iterable) and not isinstance(rows, str) else [rows]
+        for part in (part for text in given for part in str(text).split(",")):
             span = re.fullmatch(r"\s*(\d{1,12})\s*(?:-\s*(\d{1,12})\s*)?", str(part))
             first, end = np.searchsorted(numbers, [int(span[1]), int(span[2] or span[1]) + 1]) if span else (0, 0)
             if first >= end:

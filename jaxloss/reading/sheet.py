@@ -24,15 +24,21 @@ _EVIDENCE_ROWS, _EVIDENCE_COLUMNS = 2000, 200
 
 @dataclass(frozen=True)
 class Layout:
-    """What the user said about a file. `wanted` are the headings asked for, which help to find the table."""
+    """What the user said about a file. The `wanted` headings, with the `amounts` among them, help to find the table."""
 
     wanted: tuple[str, ...] = ()
-    sheet: str | int | None = None
+    sheets: tuple[str, ...] = ()
     header_row: int | None = None
     separator: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     keep_empty_rows: bool = False
+    missing: tuple[str, ...] = ()
+    amounts: tuple[str, ...] = ()
+
+
+class NoRows(InputError):
+    """A source without claims, which can be passed over if there are others."""
 
 
 def plain_heading(heading: str) -> str:
@@ -46,12 +52,16 @@ def as_column(values: object) -> Column:
     cells = as_cells(values, "A column")
     if cells.dtype.kind in "fiub":
         return cells
-    return Texts.of(map(_as_text, (cells.astype(str) if cells.dtype.kind in "mM" else cells).tolist()))
+    if cells.dtype.kind in "mM":
+        cells = np.where(np.isnat(cells), "", cells.astype(str))
+    return Texts.of(map(_as_text, cells.tolist()))
 
 
 def _as_text(cell: object) -> str:
     if isinstance(cell, str):
         return cell.replace(STORED_NUMBER, "\ufffd")
+    if type(cell) is int:  # a long identifier has more digits than a float
+        return STORED_NUMBER + str(cell)
     number = read_number(cell)
     if number is None:
         return str(cell)
@@ -73,6 +83,9 @@ class Sheet:
     separator: str | None = None
     widths: np.ndarray | None = None  # each row's number of cells, where that is at odds with the headings; else 0
     verbatim: Callable[[], list[list[str]]] | None = None  # of a text file: all its rows, exactly as written
+    missing: tuple[str, ...] = ()  # texts that stand for a blank
+    file_name: str = ""
+    sheet_name: str = ""
     _readings: dict[tuple[int, bool], Reading] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -85,6 +98,22 @@ class Sheet:
     def cells(self, position: int) -> Sequence[str | float]:
         return self.column_at(position).tolist()
 
+    def known(self, position: int) -> Column:
+        """A column in which what stands for a blank is blank."""
+        column = self.column_at(position)
+        if isinstance(column, Texts):
+            return column.without(self.missing)
+        absent = np.isin(column, self._missing_numbers())
+        return np.where(absent, np.nan, column) if absent.any() else column
+
+    def _missing_numbers(self) -> list[float]:
+        return [number for number in map(read_number, self.missing) if number is not None]
+
+    def addresses(self) -> list[str]:
+        """What may stand before the "!" of a row, the fullest last."""
+        names = [self.sheet_name, self.file_name, "!".join(filter(None, [self.file_name, self.sheet_name]))]
+        return [plain_heading(name) for name in names if name]
+
     def filled(self, position: int) -> np.ndarray:
         column = self.column_at(position)
         return column.filled if isinstance(column, Texts) else ~np.isnan(column)
@@ -96,10 +125,14 @@ class Sheet:
         return np.flatnonzero(mask) + 1 if self.row_numbers is None else self.row_numbers[mask]
 
     def find(self, heading: str) -> list[int]:
-        """The positions of the columns with this heading: exactly, or else apart from case and spacing."""
+        """The positions of the columns with this heading: exactly, or else apart from case and spacing.
+
+        The third column, if it has no heading, is "column 3".
+        """
         exact = [position for position, found in enumerate(self.headings) if found == heading.strip()]
         plain = plain_heading(heading)
-        return exact or [position for position, found in enumerate(self.headings) if plain_heading(found) == plain]
+        loose = (plain_heading(found or f"column {at + 1}") for at, found in enumerate(self.headings))
+        return exact or [position for position, found in enumerate(loose) if found == plain]
 
     def position(self, heading: str, keyword: str) -> int:
         """The position of the one column with this heading."""
@@ -128,18 +161,25 @@ class Sheet:
     def reading(self, position: int, flags: bool = False) -> Reading:
         """A column as numbers or, with `flags`, as yes (1) and no (0)."""
         if (position, flags) not in self._readings:
-            column = self.column_at(position)
-            if isinstance(column, Texts):
-                reading = Shapes(column, flags).read(self.decimal, lambda: self.likely_decimal)
-            else:
-                reading = Reading.of_array(column)
-            self._readings[position, flags] = reading
+            self._readings[position, flags] = self._read(position, flags, lambda: self.likely_decimal)
         return self._readings[position, flags]
+
+    def read_again(self, position: int, mark: str, reason: str) -> None:
+        """Take another decimal mark for a column that allows both."""
+        self._readings[position, False] = self._read(position, False, lambda: (mark, reason))
+
+    def _read(self, position: int, flags: bool, fallback: Callable[[], tuple[str, str]]) -> Reading:
+        column = self.known(position)
+        if not isinstance(column, Texts):
+            return Reading.of_array(column)
+        reading = Shapes(column, flags).read(self.decimal, fallback)
+        reading.values[np.isin(reading.values, self._missing_numbers())] = np.nan  # -999.00 is -999
+        return reading
 
     def decimal_of(self, position: int) -> str:
         """The decimal mark in which to write a new number into a column."""
         reading = self.reading(position)
-        return reading.decimal if self.decimal or any(form.marked for form in reading.forms) else self.likely_decimal[0]
+        return reading.decimal if self.decimal or reading.is_marked else self.likely_decimal[0]
 
     @cached_property
     def likely_decimal(self) -> tuple[str, str]:

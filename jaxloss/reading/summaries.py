@@ -32,26 +32,37 @@ _STEMS = (
     "number of|no of|no. of|mittelw|durchsch|anzahl|moyenne|note|source|quelle|*|ed by|ed on|ed at"
 )
 _PROSE = re.compile(r"[^\W\d]{2}[.,]? +\S+ +\S|[^\W\d]{2}:|[^\W\d]{3} +[^\W\d]{2}|^[*†] ?\D|^# ")
-_LONGEST_LABEL = 200
+_YEAR = re.compile(r"(?:19|20)\d\d")
+_LONGEST_LABEL, _CLAIMS_COMPARED = 200, 200
 _BEYOND_CHANCE = 8  # a row that equals the sum of this many is no coincidence
 _KEEP = "If a claim is among them, name its row in keep_rows=."
 
 
 def not_claims(
-    sheet: Sheet, amounts: Sequence[int], kept: np.ndarray, skipped: np.ndarray
+    sheet: Sheet, amounts: Sequence[int], kept: np.ndarray, skipped: np.ndarray, identifier: int | None
 ) -> tuple[np.ndarray, list[str]]:
     """Mark the rows to set aside, judging by the columns at `amounts`, and write the notes that say so."""
-    rows = _Rows(sheet, amounts, kept, skipped)
-    rows.set_aside(rows.repeated_headings(), "the headings again")
+    rows = _Rows(sheet, amounts, kept, skipped, identifier)
+    headings = rows.repeated_headings()
+    rows.set_aside(headings, "the headings again")
+    rows.set_aside(rows.captions(headings), "the title of a section", _KEEP)
     rows.set_aside(rows.mask([0] * rows.starts_with_units()), "the units")
     rows.find_summaries()
     rows.find_text()
+    rows.set_aside(rows.section_labels(), "the title of a section", _KEEP)
     return rows.aside, rows.notes
 
 
+def _kind(cell: str) -> tuple[bool, bool]:
+    """Whether a cell has digits, and whether it has letters."""
+    return any(map(str.isdigit, cell)), any(map(str.isalpha, cell))
+
+
 class _Rows:
-    def __init__(self, sheet: Sheet, amounts: Sequence[int], kept: np.ndarray, skipped: np.ndarray) -> None:
-        self.sheet, self.amounts, self.kept = sheet, amounts, kept
+    def __init__(
+        self, sheet: Sheet, amounts: Sequence[int], kept: np.ndarray, skipped: np.ndarray, identifier: int | None
+    ) -> None:
+        self.sheet, self.amounts, self.kept, self.identifier = sheet, amounts, kept, identifier
         self.aside = np.zeros(sheet.length, dtype=bool)
         self.notes: list[str] = []
         self.filled = [sheet.filled(position) for position in range(len(sheet.headings))]
@@ -90,6 +101,39 @@ class _Rows:
         texts = [str(column[row]) for row in rows]
         same = {text for text in set(texts) if len(text) < _LONGEST_LABEL and plain_heading(text) == heading}
         return self.mask([row for row, text in zip(rows, texts, strict=True) if text in same])
+
+    def captions(self, headings: np.ndarray) -> np.ndarray:
+        """Lone years that open a section, which in the column of amounts would pass as claims."""
+        opening = np.r_[headings[1:], False] | (self.after_gap & (self.usual > 2))
+        rows = np.flatnonzero(opening & (self.sizes == 1) & (self.usual > 1)).tolist()
+        return self.mask([row for row in rows if _YEAR.fullmatch(self.cells(row)[0])])
+
+    def section_labels(self) -> np.ndarray:
+        """Lone cells that head a group of claims. A claim with only its identifier filled in is not one."""
+        claims = self.has_amount & ~self.aside
+        lone = (self.sizes == 1) & ~self.has_amount & ~self.aside & np.r_[(claims | self.aside)[1:], False]
+        lone &= ~np.any([self.filled[position] for position in self.amounts], axis=0)
+        if not lone.any() or not claims.any():
+            return np.zeros_like(lone)
+        after_break = self.after_gap | np.r_[False, self.aside[:-1]]
+        opens = after_break | self.mask([0] * bool((lone & after_break).any()))
+        unlike = self.keyless.copy()
+        for position, filled in enumerate(self.filled):
+            if (own := lone & filled).any():
+                column = self.sheet.column_at(position)
+                kinds = {_kind(str(column[row])) for row in np.flatnonzero(claims)[:_CLAIMS_COMPARED].tolist()}
+                unlike |= self.mask(
+                    [row for row in np.flatnonzero(own).tolist() if _kind(str(column[row])) not in kinds]
+                )
+                opens[0] |= own[0] and unlike[0]
+        return lone & (opens.astype(int) + unlike + (self.usual > 2) >= 2)
+
+    def is_payment(self, row: int) -> bool:
+        """Whether the row is as full as any and names its claim, so that only chance makes it the sum of others."""
+        if self.identifier is None or self.sizes[row] < self.usual:
+            return False
+        name = str(self.sheet.column_at(self.identifier)[row])
+        return self.filled[self.identifier][row] and (_kind(name)[0] or not re.match(r"(?i)\W*(?:all|overall)\b", name))
 
     def starts_with_units(self) -> bool:
         cell = str(self.sheet.column_at(self.amounts[0])[0])
@@ -190,6 +234,8 @@ class _Rows:
         removed, totals = 0.0, 0  # of the rows found here, which `running` and `counts` include
         subtotals: list[tuple[float, int]] = [(0.0, 0)]  # the claims before each total: their sum and count
         for row in np.flatnonzero(suspects & present & ~self.kept).tolist():
+            if not labelled[row] and self.is_payment(row):
+                continue
             value, whole = values[row], (running[row] - removed, counts[row] - totals)
             spans = [(running[row] - running[start], counts[row] - counts[start]), whole]
             if start == row or labelled[row]:  # a total of subtotals
@@ -209,7 +255,8 @@ class _Rows:
                 removed, totals, start = removed + terms[row], totals + 1, row + 1
             elif count > 1 and row == ends[-1]:
                 doubtful.append(row)
-        if len(ends) > 2 and not self.kept[top := int(ends[0])]:  # some reports put the total first
+        # Some reports put the total first.
+        if len(ends) > 2 and not self.kept[top := int(ends[0])] and (labelled[top] or not self.is_payment(top)):
             count = counts[-1] - counts[top + 1] - totals
             if equal(values[top], running[-1] - running[top + 1] - removed, count):
                 sure = labelled[top] or self.keyless[top] or count >= _BEYOND_CHANCE

@@ -1,52 +1,111 @@
-"""Choose a sheet of a workbook."""
+"""Choose the sheets of a workbook."""
 
+import contextlib
 import json
 import marshal
 import subprocess
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from jaxloss.basics import counted, quoted
+from jaxloss.claims import WARNING
 from jaxloss.errors import InputError
 from jaxloss.reading import limits
 from jaxloss.reading.grid import Grid
 from jaxloss.reading.headings import headings_found, sheet_from_grid
-from jaxloss.reading.sheet import Layout, Sheet
+from jaxloss.reading.sheet import Layout, NoRows, Sheet
 from jaxloss.reading.source import Content
 
+EVERY_SHEET = "all"
 _MOST_LISTED = 20
 
 
-def read_workbook(content: Content, layout: Layout) -> Sheet:
-    """The sheet asked for; or else, of the visible sheets with most of the wanted headings, the longest."""
+class Book(NamedTuple):
+    sheets: list[Sheet]
+    notes: list[str]
+    matched: set[str]  # those of the names and numbers asked for that it has
+
+
+def read_workbook(content: Content, layout: Layout) -> Book:
+    """The sheets asked for; or else, of the visible sheets with most of the wanted headings, the longest."""
     book = _parsed(content, layout)
-
-    def listed(names: list[str]) -> str:
-        shown = [quoted(name) + " (hidden)" * (name in book["hidden"]) for name in names[:_MOST_LISTED]]
-        return ", ".join(shown) + " and more" * (len(names) > _MOST_LISTED)
-
     grids = {name: Grid(cells) for name, cells in book["cells"].items()}
+
+    def listed(names: Iterable[str]) -> str:
+        shown = [quoted(name) + " (hidden)" * (name in book["hidden"]) for name in names]
+        return ", ".join(shown[:_MOST_LISTED]) + " and more" * (len(shown) > _MOST_LISTED)
+
+    def sheet_named(name: str) -> Sheet:
+        sheet = sheet_from_grid(f"sheet {quoted(name)} of {content.name}", grids[name], layout)
+        own = []
+        if hidden_rows := book["hidden_rows"].get(name):
+            own.append(
+                f"The sheet hides or filters out {counted(hidden_rows, 'row')}. Hidden rows are read like others."
+            )
+        if content.kind != "xlsx":
+            own.append(f"In {content.kind} files, an error such as #N/A reads as a blank cell.")
+        return replace(sheet, kind=content.kind, notes=(*own, *sheet.notes), sheet_name=name)
+
+    def with_rows(names: Iterable[str]) -> dict[str, Sheet]:
+        found = {}
+        for name in names:
+            with contextlib.suppress(NoRows):
+                found[name] = sheet_named(name)
+        return found
+
     if not grids:
-        fault = "No sheet is visible" if layout.sheet is None else f"sheet={quoted(layout.sheet)} is not"
+        fault = f"sheet={quoted(layout.sheets[0])} is not" if layout.sheets else "No sheet is visible"
         raise InputError(f"{fault} in {content.name}. Its sheets are: {listed(book['names'])}. Choose with sheet=.")
-    chosen = max(grids, key=lambda name: (headings_found(grids[name], layout.wanted), grids[name].has_content.sum()))
-    sheet = sheet_from_grid(f"sheet {quoted(chosen)} of {content.name}", grids[chosen], layout)
-    notes = []
-    others = [name for name in book["names"] if name != chosen and (name not in grids or grids[name].has_content.any())]
-    if others and layout.sheet is None:
-        notes.append(f"Read only the sheet {quoted(chosen)}, and not {listed(others)}. Choose with sheet=.")
-    if hidden_rows := book["hidden_rows"].get(chosen):
-        notes.append(f"The sheet hides or filters out {counted(hidden_rows, 'row')}. Hidden rows are read like others.")
-    if content.kind != "xlsx":
-        notes.append(f"In {content.kind} files, an error such as #N/A reads as a blank cell.")
-    return replace(sheet, kind=content.kind, notes=(*notes, *sheet.notes))
+    named, notes = set(book["matched"].values()), []
+    scores = {name: headings_found(grid, layout.wanted) for name, grid in grids.items()}
+    best = max(grids, key=lambda name: (scores[name], grids[name].has_content.sum()))
+    others = [name for name in book["names"] if name != best and (name not in grids or grids[name].has_content.any())]
+    if not layout.sheets:
+        sheets = [sheet_named(best)]
+        rivals = [name for name in others if name in grids and scores[name] == scores[best]]
+        alike = [name for name in rivals if _holds_claims(grids[name], layout, sheets[0])]
+        if alike:
+            notes.append(
+                f"{WARNING}Read only the sheet {quoted(best)} of {content.name}, and left out "
+                f"{counted(len(alike), 'sheet')} of claims: {listed(alike)}. To stack them, set sheet='all'."
+            )
+        if rest := [name for name in others if name not in alike]:
+            notes.append(f"Read only the sheet {quoted(best)}, and not {listed(rest)}. Choose with sheet=.")
+        return Book(sheets, notes, set())
+
+    amounts = layout.amounts or tuple(filter(None, sheet_named(best).headings))
+    chosen = with_rows(name for name in grids if name in named or headings_found(grids[name], amounts))
+    if passed := [name for name in ([best, *others] if len(grids) > len(named) else grids) if name not in chosen]:
+        # A year whose amounts have another heading must not pass as a cover sheet.
+        known = tuple(heading for sheet in chosen.values() for heading in sheet.headings if heading)
+        doubtful = [name for name in with_rows(set(passed) & set(grids)) if headings_found(grids[name], known)]
+        if doubtful:
+            notes.append(
+                f"{WARNING}Left out {listed(sorted(doubtful))} of {content.name}, with some of the same headings but "
+                f"no column {quoted(amounts[0])}. If claims are there, give their amounts that heading."
+            )
+        if rest := [name for name in passed if name not in doubtful]:
+            notes.append(f"Passed over {listed(rest)} of {content.name}, as hidden or without claims.")
+    return Book(list(chosen.values()) or [sheet_named(best)], notes, set(book["matched"]))
+
+
+def _holds_claims(grid: Grid, layout: Layout, model: Sheet) -> bool:
+    """Whether a sheet has numbers under the heading of the amounts."""
+    try:
+        sheet = sheet_from_grid("", grid, layout)
+    except InputError:
+        return False
+    positions = [at for heading in layout.amounts or model.headings if heading for at in sheet.find(heading)]
+    return any(not np.isnan(sheet.reading(at).values).all() for at in positions)
 
 
 def _parsed(content: Content, layout: Layout) -> dict[str, Any]:
-    chosen = None if layout.sheet is None else str(layout.sheet)
-    request = json.dumps([content.kind, chosen, limits.MAX_WORKBOOK_CELLS, limits.MAX_WORKBOOK_MEMORY])
+    request = json.dumps([content.kind, layout.sheets, limits.MAX_WORKBOOK_CELLS, limits.MAX_WORKBOOK_MEMORY])
     command = [sys.executable, "-P", str(Path(__file__).with_name("workbook_worker.py")), request]
     try:
         done = subprocess.run(command, input=content.data, capture_output=True, timeout=limits.MAX_WORKBOOK_SECONDS)

@@ -78,18 +78,19 @@ def _restore(rows: list[list[str]], archive: zipfile.ZipFile, xml: bytes, most_c
                 row[column] = f"\2{Decimal(row[column][1:]).scaleb(2):f}%"
 
 
-def _read(data: bytes, kind: str, chosen: str | None, most_cells: int) -> dict[str, object]:
+def _read(data: bytes, kind: str, chosen: list[str], most_cells: int) -> dict[str, object]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
     names = [each.name for each in sheets]
     hidden = [each.name for each in sheets if each.visible != SheetVisibleEnum.Visible]
-    if chosen is None:
-        wanted = [name for name in names if name not in hidden]
-    else:
-        wanted = [name for name in names if name.strip().casefold() == chosen.strip().casefold()][:1]
-        wanted = wanted or [name for number, name in enumerate(names, 1) if str(number) == chosen]
+    known = {str(number): name for number, name in enumerate(names, 1)}
+    known |= {name.strip().casefold(): name for name in reversed(names)}
+    matched = {own: known[own.strip().casefold()] for own in chosen if own.strip().casefold() in known}
+    wanted = list(dict.fromkeys(matched.values()))
+    if not chosen or ("all" in chosen and "all" not in matched):
+        wanted = [name for name in names if name not in hidden or name in wanted]
     cells, hidden_rows = {}, {}
     for name in wanted:
         sheet = book.get_sheet_by_name(name)
@@ -107,7 +108,7 @@ def _read(data: bytes, kind: str, chosen: str | None, most_cells: int) -> dict[s
             raise MemoryError
         most_cells -= size
         cells[name] = "".join("\0".join(row) + "\0" * (width - len(row)) + "\1" for row in rows).encode()
-    return {"names": names, "hidden": hidden, "cells": cells, "hidden_rows": hidden_rows}
+    return {"names": names, "hidden": hidden, "matched": matched, "cells": cells, "hidden_rows": hidden_rows}
 
 
 def main() -> None:

@@ -1,17 +1,20 @@
 """Writing a file whole or not at all."""
 
+import io
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
 from jaxloss.errors import InputError
 
+Inputs = Path | Sequence[Path] | None
 
-def writable_target(path: str | os.PathLike[str], source: Path | None = None) -> Path:
+
+def writable_target(path: str | os.PathLike[str], source: Inputs = None) -> Path:
     """The file that writing to `path` would replace or make. Call it before long work, to fail early."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Give the name of a file to write, not {path!r:.60}.")
@@ -19,9 +22,8 @@ def writable_target(path: str | os.PathLike[str], source: Path | None = None) ->
     try:
         target = Path(path).expanduser().resolve()
         exists = target.exists()
-        is_input = (
-            exists and source is not None and source.expanduser().exists() and target.samefile(source.expanduser())
-        )
+        inputs = [own.expanduser() for own in ([source] if isinstance(source, Path) else source or ())]
+        is_input = exists and any(own.exists() and target.samefile(own) for own in inputs)
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"Cannot write {shown}: {error}. Choose another name.") from None
     if is_input:
@@ -30,22 +32,51 @@ def writable_target(path: str | os.PathLike[str], source: Path | None = None) ->
         raise InputError(f"{shown} is not an ordinary file. Give the name of a file to write.")
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {shown}: its folder does not exist. Make it, or choose another.")
+    # Only trying tells: on Windows, a file that a spreadsheet has open looks writable.
+    with _draft_for(target) as draft:
+        draft.touch(exist_ok=False)
+        if exists:
+            target.open("r+b").close()
     return target
 
 
-@contextmanager
-def atomically(target: Path) -> Iterator[TextIO]:
-    """A UTF-8 file that replaces `target` only once all of it is on the disk."""
-    draft = target.with_name(f".{secrets.token_hex(8)}.part")
-    try:
-        with draft.open("x", encoding="utf-8", newline="") as file:
+def replace_file(target: Path, content: bytes) -> None:
+    """Replace `target` only once all of the content is on the disk."""
+    with _draft_for(target) as draft:
+        with draft.open("xb") as file:
             if target.exists():
                 shutil.copymode(target, draft)
-            yield file
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)
-    except OSError as error:
-        raise InputError(f"Cannot write {str(target)!r}: {error.strerror}. Choose another place.") from None
+
+
+@contextmanager
+def atomically(target: Path, *, for_spreadsheet: bool = False) -> Iterator[TextIO]:
+    """A UTF-8 file that replaces `target` at the end. Excel needs a byte-order mark to read accents as UTF-8."""
+    file = io.StringIO(newline="")
+    with _failures_explained(target):
+        yield file
+    text = file.getvalue()
+    replace_file(target, text.encode("utf-8-sig" if for_spreadsheet and not text.isascii() else "utf-8"))
+
+
+@contextmanager
+def _draft_for(target: Path) -> Iterator[Path]:
+    draft = target.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        with _failures_explained(target):
+            yield draft
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+@contextmanager
+def _failures_explained(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = "Close it if it is open in another program, or choose" if target.exists() else "Choose"
+        raise InputError(f"Cannot write {str(target)!r}: {error.strerror}. {remedy} another place.") from None

@@ -8,7 +8,7 @@ from pathlib import Path
 from jaxloss.claims import read_number
 from jaxloss.errors import InputError
 from jaxloss.reading import Sheet, is_number
-from jaxloss.saving.atomic import atomically, writable_target
+from jaxloss.saving.atomic import Inputs, atomically, writable_target
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")  # and their full-width forms
 _OTHER_FORMATS = {".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".json", ".gz", ".zip"}
@@ -32,7 +32,7 @@ def _would_run(cell: str) -> bool:
     return not is_amount and cell.strip() != "-"
 
 
-def check_destination(path: Path, source: Path) -> Path:
+def check_destination(path: Path, source: Inputs) -> Path:
     """The file that writing CSV to `path` would replace or make. Call it before long work, to fail early."""
     target = writable_target(path, source)
     if path.suffix.lower() in _OTHER_FORMATS:
@@ -40,12 +40,12 @@ def check_destination(path: Path, source: Path) -> Path:
     return target
 
 
-def write_csv(path: Path, rows: Iterable[Sequence[object]], source: Path) -> None:
+def write_csv(path: Path, rows: Iterable[Sequence[object]], source: Inputs) -> None:
     """Write rows, headings first, that were computed from the file `source`."""
     _write(check_destination(path, source), ([as_text(cell) for cell in row] for row in rows))
 
 
-def write_copy(path: Path, sheet: Sheet, changes: Mapping[tuple[int, int], float], source: Path) -> int:
+def write_copy(path: Path, sheet: Sheet, changes: Mapping[tuple[int, int], float], source: Inputs) -> int:
     """Write a sheet with new numbers at some (row, column) positions. Returns how many cells `as_text` guarded."""
     cells: Sequence[Sequence[object]]
     if sheet.verbatim is None or sheet.row_numbers is None:
@@ -66,5 +66,5 @@ def write_copy(path: Path, sheet: Sheet, changes: Mapping[tuple[int, int], float
 
 
 def _write(target: Path, rows: Iterable[Sequence[str]], separator: str = ",") -> None:
-    with atomically(target) as file:
+    with atomically(target, for_spreadsheet=True) as file:
         csv.writer(file, delimiter=separator).writerows(rows)

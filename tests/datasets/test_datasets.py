@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from jaxloss import datasets
+from jaxloss.datasets.simulated import loss_run
 from jaxloss.errors import InputError
 from jaxloss.reading import read_claims
 
@@ -21,3 +22,7 @@ def test_simulated_claims_are_censored_as_in_the_paper():
 def test_an_unknown_name_lists_the_known_ones():
     with pytest.raises(InputError, match="censored_exponential, massachusetts_bi"):
         datasets.load("danish")
+
+
+def test_the_made_up_loss_run_is_what_its_simulation_gives():
+    assert loss_run() == datasets.path("simulated_loss_run").read_text()

@@ -16,7 +16,7 @@ def source(tmp_path):
 
 
 def rows_of(path):
-    with path.open(newline="", encoding="utf-8") as file:
+    with path.open(newline="", encoding="utf-8-sig") as file:
         return list(csv.reader(file))
 
 
@@ -28,7 +28,7 @@ def test_formulas_become_text_and_numbers_stay_numbers(tmp_path, source):
 def test_a_copy_of_a_text_file_guards_formulas_and_keeps_local_numbers(tmp_path, source):
     source.write_text("a;b\n-1.234,5;=1+1\n-;@x\n2;-1,5 €\n", encoding="utf-8")
     assert write_copy(tmp_path / "out.csv", read_sheet(source), {}, source) == 2
-    lines = (tmp_path / "out.csv").read_text(encoding="utf-8").splitlines()
+    lines = (tmp_path / "out.csv").read_text(encoding="utf-8-sig").splitlines()
     assert lines == ["a;b", "-1.234,5;'=1+1", "-;'@x", "2;-1,5 €"]
 
 

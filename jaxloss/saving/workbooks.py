@@ -1,0 +1,79 @@
+"""Writing tables to a workbook, in which numbers are numbers and text is never a formula."""
+
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from jaxloss.basics import Table
+from jaxloss.errors import InputError
+from jaxloss.saving.atomic import Inputs, replace_file, writable_target
+
+_LONGEST_NAME, _MOST_ROWS, _WIDEST_COLUMN = 31, 1_048_576, 60
+_DECIMALS = re.compile(r"[-+]?[\d,]+(?:\.(\d+))?(%?)")
+
+
+def check_workbook(path: Path, source: Inputs) -> Path:
+    """The file that writing a workbook to `path` would replace or make. Call it before long work, to fail early."""
+    target = writable_target(path, source)
+    if path.suffix.lower() != ".xlsx":
+        raise InputError(f"The output is a workbook, which {str(path)!r} does not suggest. End its name with .xlsx.")
+    return target
+
+
+def write_workbook(path: Path, tables: Sequence[Table], source: Inputs) -> None:
+    """A sheet for each table: its title, its headings in row 2, its rows, and its notes below."""
+    import xlsxwriter
+
+    target, content, taken = check_workbook(path, source), io.BytesIO(), {"history"}  # Excel keeps that name
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        for table in tables:
+            if len(table.rows) + len(table.notes) + 3 > _MOST_ROWS:
+                raise InputError(f"A table of {len(table.rows):,} rows does not fit in a sheet. Ask for JSON instead.")
+            _write_table(book, book.add_worksheet(_sheet_name(table.title, taken)), table)
+    replace_file(target, content.getvalue())
+
+
+def _write_table(book: Any, sheet: Any, table: Table) -> None:
+    bold, formats = book.add_format({"bold": True}), {}
+    _write_text(sheet, 0, 0, table.title, bold)
+    for column, cells in enumerate(zip(table.columns, *table.rows, strict=True)):
+        _write_text(sheet, 1, column, cells[0], bold)
+        sheet.set_column(column, column, min(max(map(len, cells)) + 2, _WIDEST_COLUMN))
+    for row, (texts, values) in enumerate(zip(table.rows, table.values(), strict=True), 2):
+        for column, (text, value) in enumerate(zip(texts, values, strict=True)):
+            if not isinstance(value, str):
+                if (code := _number_format(text)) not in formats:
+                    formats[code] = book.add_format({"num_format": code})
+                sheet.write_number(row, column, value, formats[code])
+            elif value:
+                _write_text(sheet, row, column, value)
+    for row, note in enumerate(table.notes, len(table.rows) + 3):
+        _write_text(sheet, row, 0, note)
+    sheet.freeze_panes(2, 0)
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str, *style: object) -> None:
+    text = text.encode(errors="backslashreplace").decode()
+    # XlsxWriter takes text between these tags for ready-made XML.
+    sheet.write_string(row, column, f"{text} " if text.startswith("<r>") else text, *style)
+
+
+def _number_format(text: str) -> str:
+    """The code that shows a number as the table does."""
+    if not (found := _DECIMALS.fullmatch(text)):
+        return "General"
+    return ("#,##0" if "," in text else "0") + (f".{'0' * len(found[1])}" if found[1] else "") + found[2]
+
+
+def _sheet_name(title: str, taken: set[str]) -> str:
+    words = " ".join("".join(char if char.isalnum() or char in "%+,.-()" else " " for char in title).split())
+    stem = words[:_LONGEST_NAME].rpartition(" ")[0] if len(words) > _LONGEST_NAME else words
+    name = stem = stem.rstrip(", ") or "Table"
+    number = 1
+    while name.casefold() in taken:
+        number += 1
+        name = f"{stem[: _LONGEST_NAME - 6]} ({number})"
+    taken.add(name.casefold())
+    return name
