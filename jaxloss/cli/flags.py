@@ -45,7 +45,6 @@ _REMEDIES = {"drop", "blank_deductible", "decimal", "separator", "sheet", "claim
 _PHRASES = {
     'below_deductible="drop"': "--below-deductible drop",
     'or "censor"': "or --below-deductible censor",
-    "Remove the nil claims,": "Leave out the nil claims with --drop zero,",
     "Remove recoveries,": "Leave out recoveries with --drop negative,",
     "remove those rows: read_claims does so with": "leave them out with",
     "pass franchise=False": "leave out --franchise",

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import jaxloss as jl
 from jaxloss.basics import Table, format_number
+from jaxloss.cli.flags import with_flags
 
 
 def print_tables(*results: object) -> None:
@@ -38,7 +39,7 @@ def claims_document(claims: jl.Claims) -> dict[str, object]:
     return {
         "claims": _counts(claims),
         "notes": claims.notes,
-        "warnings": claims.warnings,
+        "input_warnings": claims.warnings,
         "reconciliation": [line._asdict() for line in lines],
         "years": claims.years,
         "adjustments": {key: getattr(claims.adjustments, key) for key in ("inflation", "index", "as_of", "threshold")},
@@ -61,7 +62,8 @@ def ranking_document(
         entry["posterior"] = _posterior_document(post, level)
     for entry, test in zip(models, tests, strict=False):
         entry["goodness_of_fit"] = _goodness_document(test)
-    return claims_document(claims) | {"models": models, "failures": ranking.failures}
+    warnings = [*claims.warnings, *map(with_flags, ranking.warnings)]
+    return claims_document(claims) | {"models": models, "failures": ranking.failures, "input_warnings": warnings}
 
 
 def _bootstrap_document(boot: jl.Bootstrap, level: float) -> dict[str, object]:
