@@ -9,6 +9,9 @@ from jaxloss.bayes.nuts import MAX_DEPTH
 
 HIGHEST_RHAT = 1.01
 _LEAST_EFFECTIVE = 400
+NO_MAXIMUM = (
+    "The likelihood has no regular maximum here, so the priors decide part of this result. Try others to see how much."
+)
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:

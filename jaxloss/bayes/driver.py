@@ -14,7 +14,7 @@ from jaxloss.bayes.nuts import run_chains
 from jaxloss.bayes.priors import priors_for, treats_alike
 from jaxloss.bayes.result import Posterior, Start, free_labels
 from jaxloss.bayes.space import sites_of
-from jaxloss.bayes.target import Mode, Target
+from jaxloss.bayes.target import Target
 from jaxloss.claims import Claims
 from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
@@ -25,9 +25,6 @@ from jaxloss.runtime import float64
 MAX_DRAWS, MAX_CHAINS = 1_000_000, 256
 # A maximum this far below the best, in log-likelihood, holds too little of the posterior to start a chain at.
 _RIVAL_LOGLIK = 4.0
-# After divergences the chains are run again with smaller steps.
-_ACCEPTANCE = (0.9, 0.98, 0.997)
-_HIGHEST_K, _LEAST_EFFICIENCY = 0.7, 0.2
 
 
 def _starts(fit: Fit, chains: int) -> list[Start]:
@@ -37,20 +34,6 @@ def _starts(fit: Fit, chains: int) -> list[Start]:
     )
     maxima = [(fit.distribution, fit.loglik), *((rival.distribution, rival.loglik) for rival in rivals)][:chains]
     return [Start(law, loglik, tuple(range(k, chains, len(maxima)))) for k, (law, loglik) in enumerate(maxima)]
-
-
-def _nuts(
-    target: Target, modes: list[Mode], draws: int, seed: int, report: Callable[[int, int], None]
-) -> tuple[np.ndarray, dict[str, np.ndarray], list[str]]:
-    for acceptance in _ACCEPTANCE:
-        vectors, stats = run_chains(target, modes, draws, seed, acceptance, report)
-        # Where trajectories are already long, smaller steps would cost minutes and seldom help.
-        if not stats["diverging"].any() or stats["n_steps"].mean() > 100:
-            break
-    notes = [f"Steps were shortened (target acceptance {acceptance}) after divergences."] * (
-        acceptance > _ACCEPTANCE[0]
-    )
-    return vectors.reshape(-1, vectors.shape[-1]), stats, notes
 
 
 def posterior(
@@ -103,10 +86,7 @@ def posterior(
                 "parameter by parameter. List the priors in the order of the fit's components."
             )
     if not fit.converged:
-        warnings.append(
-            "The likelihood has no regular maximum here, so the priors decide part of this result. "
-            "Try others to see how much."
-        )
+        warnings.append(diagnostics.NO_MAXIMUM)
 
     def report(done: int, total: int) -> None:
         if progress:
@@ -116,19 +96,12 @@ def posterior(
     pareto_k = None
     if method == "nuts":
         modes = [target.mode(start.distribution, fit.converged) for start in starts]
-        vectors, stats, tuning = _nuts(target, [modes[k % len(modes)] for k in range(chains)], draws, seed, report)
+        vectors, stats, tuning = run_chains(target, [modes[k % len(modes)] for k in range(chains)], draws, seed, report)
         notes += tuning
     else:
-        vectors, pareto_k, efficiency = laplace_draws(
-            target, target.mode(starts[0].distribution, fit.converged), draws * chains, seed
-        )
-        check = f"Pareto k is {pareto_k:.2f}, and the importance weights keep {efficiency:.0%} of the draws"
-        if (pareto_k > _HIGHEST_K and efficiency < 0.95) or efficiency < _LEAST_EFFICIENCY:
-            warnings.append(f"The Laplace approximation fails its check: {check}. Use NUTS.")
-        else:
-            notes.append(f"Laplace approximation, corrected by importance sampling: {check}.")
-            if not fit.converged:
-                warnings.append("Without a regular maximum the Laplace approximation misses long tails. Use NUTS.")
+        mode = target.mode(starts[0].distribution, fit.converged)
+        vectors, pareto_k, checked, doubts = laplace_draws(target, mode, draws * chains, seed, fit.converged)
+        notes, warnings = notes + checked, warnings + doubts
         if len(starts) > 1:
             warnings.append(
                 f"The likelihood has {len(starts)} good maxima, and the Laplace approximation sees only the best. "

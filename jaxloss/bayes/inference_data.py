@@ -41,9 +41,13 @@ def pointwise(laws: Distribution, claims: Claims, labels: np.ndarray | None) -> 
 
 
 def inference_data(
-    draws: dict[str, np.ndarray], stats: dict[str, np.ndarray], claims: Claims, log_likelihood: np.ndarray | None
+    draws: dict[str, np.ndarray],
+    stats: dict[str, np.ndarray],
+    claims: Claims,
+    log_likelihood: np.ndarray | None,
+    axes: dict[str, tuple[str, list[str]]] | None = None,
 ) -> Any:
-    """Draws are shaped (chain, draw, ...)."""
+    """Draws are shaped (chain, draw, ...). `axes` names and labels a last axis that is not over components."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
         import arviz
@@ -61,6 +65,8 @@ def inference_data(
     for key, value in draws.items():
         if value.ndim > 2:
             dims[key] = [f"{key.partition('.')[0]}_component" if "." in key else "component"]
+    dims |= {key: [axis] for key, (axis, _) in (axes or {}).items()}
+    coords = dict((axes or {}).values())
     if arviz.__version__.startswith("0."):
-        return arviz.from_dict(**groups, dims=dims)
-    return arviz.from_dict(groups, dims=dims)
+        return arviz.from_dict(**groups, dims=dims, coords=coords)
+    return arviz.from_dict(groups, dims=dims, coords=coords)

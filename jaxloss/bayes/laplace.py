@@ -3,14 +3,15 @@
 import jax
 import numpy as np
 
-from jaxloss.bayes.target import Mode, Target, potential
+from jaxloss.bayes.nuts import Mode, Sampled, moved
 from jaxloss.distributions import GPD
 from jaxloss.fitting import Model, fit_sample, prepare
 from jaxloss.runtime import Program, in_blocks
 
 _LEAST_PROPOSALS = 2000
 _BLOCK = 250
-_potentials = Program(lambda sites, data, vectors: jax.lax.map(lambda at: potential(sites, data, at), vectors))
+_HIGHEST_K, _LEAST_EFFICIENCY = 0.7, 0.2
+_potentials = Program(lambda form, data, vectors: jax.lax.map(lambda at: data.potential(form, at), vectors))
 
 
 # Not arviz.psislw: importing ArviZ 0.23 after NumPyro takes 2 s of CPU time, and this is the quick option.
@@ -23,15 +24,22 @@ def _pareto_k(weights: np.ndarray) -> float:
     return float(fit_sample(Model(GPD()), prepare(np.maximum(excess / excess.max(), 1e-100))).params["shape"])
 
 
-def laplace_draws(target: Target, mode: Mode, count: int, seed: int) -> tuple[np.ndarray, float, float]:
-    """Resampled vectors, the Pareto k of the weights, and the effective share of the proposals."""
+def laplace_draws(
+    target: Sampled, mode: Mode, count: int, seed: int, regular: bool
+) -> tuple[np.ndarray, float, list[str], list[str]]:
+    """Resampled vectors, the Pareto k of the weights, notes and warnings. `regular` is said of the likelihood."""
     rng = np.random.default_rng(seed)
     z = rng.standard_normal((max(count, _LEAST_PROPOSALS), len(mode.point)))
-    vectors = mode.point + z @ mode.root.T
+    vectors = mode.point + moved(mode.root, z)
     log_weights = (z**2).sum(1) / 2 - in_blocks(
-        lambda block: _potentials(target.sites, target.data, block), vectors, _BLOCK
+        lambda block: _potentials(target.form, target.data, block), vectors, _BLOCK
     )
     weights = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()
     chosen = np.searchsorted(np.cumsum(weights), (rng.random() + np.arange(count)) / count).clip(max=len(z) - 1)
-    return vectors[rng.permutation(chosen)], _pareto_k(weights), float(1 / (weights @ weights) / len(z))
+    vectors, k, efficiency = vectors[rng.permutation(chosen)], _pareto_k(weights), 1 / (weights @ weights) / len(z)
+    check = f"Pareto k is {k:.2f}, and the importance weights keep {efficiency:.0%} of the draws"
+    if (k > _HIGHEST_K and efficiency < 0.95) or efficiency < _LEAST_EFFICIENCY:
+        return vectors, k, [], [f"The Laplace approximation fails its check: {check}. Use NUTS."]
+    doubts = ["Without a regular maximum the Laplace approximation misses long tails. Use NUTS."] * (not regular)
+    return vectors, k, [f"Laplace approximation, corrected by importance sampling: {check}."], doubts

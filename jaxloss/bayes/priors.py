@@ -84,19 +84,39 @@ def _default(bound: BoundModel, site: Site) -> dist.Distribution:
         # An Erlang mixture gives single large claims a component each, which a heavier prior would inflate.
         flat = bound.parts[0]._shares_scale or bound.layout.spliced or bound.layout.count == 1
         return dist.Dirichlet(np.full(site.shape, 1.0 if flat else _WEIGHT_CONCENTRATION))
-    (centre, width, narrowing), kind = site_beliefs(bound, site), kind_of(bound, site)
+    return default_prior(site_beliefs(bound, site), kind_of(bound, site))
+
+
+def default_prior(belief: Belief, kind: Kind) -> dist.Distribution:
+    centre, width, narrowing = belief
     if np.all(narrowing > 0):
-        return dist.InverseGamma(np.full(site.shape, 2.0), np.exp(centre))
+        return dist.InverseGamma(np.full(np.shape(centre), 2.0), np.exp(centre))
     if np.all(narrowing < 0):
-        return Recorded(GeneralizedGamma(np.full(site.shape, 2.0), -1 / narrowing, np.exp(centre)))
+        return Recorded(GeneralizedGamma(np.full(np.shape(centre), 2.0), -1 / narrowing, np.exp(centre)))
     if kind is Kind.TAIL_INDEX:
         return dist.TruncatedNormal(centre, width, low=-1.0)
     return dist.LogNormal(centre, width) if kind.in_logs else dist.Normal(centre, width)
 
 
-def _checked(bound: BoundModel, site: Site, prior: object) -> dist.Distribution:
+def check_continuous(name: str, prior: object) -> dist.Distribution:
     if not isinstance(prior, dist.Distribution) or prior.support.is_discrete:
-        raise InputError(f"The prior of {site.key} must be a continuous NumPyro distribution, not {prior!r:.60}.")
+        raise InputError(f"The prior of {name} must be a continuous NumPyro distribution, not {prior!r:.60}.")
+    return prior
+
+
+def check_mapping(given: object) -> Mapping[str, dist.Distribution]:
+    if not isinstance(given, Mapping | None):
+        raise InputError('priors must map parameter names to NumPyro distributions, as in {"mu": Normal(8, 1)}.')
+    return given or {}
+
+
+def range_of(prior: dist.Distribution) -> tuple[float, float]:
+    support = getattr(prior.support, "base_constraint", prior.support)
+    return np.min(getattr(support, "lower_bound", -np.inf)), np.max(getattr(support, "upper_bound", np.inf))
+
+
+def _checked(bound: BoundModel, site: Site, given: object) -> dist.Distribution:
+    prior = check_continuous(site.key, given)
     if not site.owners:
         if prior.support is not dist.constraints.simplex or prior.shape() != site.shape:
             raise InputError(
@@ -107,8 +127,7 @@ def _checked(bound: BoundModel, site: Site, prior: object) -> dist.Distribution:
         raise InputError(
             f"The prior of {site.key} has shape {prior.shape()}. Give one for all, or one of shape {site.shape}."
         )
-    support = getattr(prior.support, "base_constraint", prior.support)
-    if kind_of(bound, site).in_logs and np.any(np.asarray(getattr(support, "lower_bound", -np.inf)) < 0):
+    if kind_of(bound, site).in_logs and range_of(prior)[0] < 0:
         raise InputError(
             f"The prior of {site.key} allows negative values, which the parameter cannot take. "
             "Use one such as LogNormal, Gamma or TruncatedNormal(..., low=0)."
@@ -120,9 +139,7 @@ def priors_for(
     bound: BoundModel, sites: tuple[Site, ...], given: Mapping[str, dist.Distribution] | None
 ) -> dict[str, dist.Distribution]:
     """A prior for every site: the user's where there is one, and otherwise the default."""
-    given = {} if given is None else given
-    if not isinstance(given, Mapping):
-        raise InputError('priors must map parameter names to NumPyro distributions, as in {"mu": Normal(8, 1)}.')
+    given = check_mapping(given)
     keys = [site.key for site in sites]
     if unknown := [key for key in given if key not in keys]:
         raise InputError(

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import jax
@@ -13,6 +12,7 @@ from numpyro.distributions import biject_to
 from numpyro.distributions.transforms import Transform
 
 from jaxloss.bayes.model import shaped
+from jaxloss.bayes.nuts import Mode, Sampled, raw_key, raw_keys
 from jaxloss.bayes.priors import kind_of, site_beliefs
 from jaxloss.bayes.space import Site, law_at, values_of
 from jaxloss.distributions import Distribution, has_zero, join_zero, split_zero
@@ -35,13 +35,10 @@ class Data(NamedTuple):
     base: Distribution
     terms: Merged
 
-
-class Mode(NamedTuple):
-    """A peak of the posterior. `point + root @ z` is its Laplace approximation for a standard normal z."""
-
-    point: np.ndarray
-    root: np.ndarray
-    potential: float
+    def potential(self, sites: Sites, vector: Array) -> jax.Array:
+        values, log_prior = values_and_log_prior(sites, self.priors, vector)
+        energy = -(log_prior + merged_loglik(law_at(sites, self.base, values), self.terms))
+        return jnp.where(jnp.isfinite(energy), energy, jnp.inf)
 
 
 def _size(site: Site) -> int:
@@ -64,13 +61,6 @@ def values_and_log_prior(sites: Sites, priors: Priors, vector: Array) -> tuple[d
     return values, total
 
 
-def potential(sites: Sites, data: Data, vector: Array) -> jax.Array:
-    """Minus the log posterior density of the unconstrained vector."""
-    values, log_prior = values_and_log_prior(sites, data.priors, vector)
-    energy = -(log_prior + merged_loglik(law_at(sites, data.base, values), data.terms))
-    return jnp.where(jnp.isfinite(energy), energy, jnp.inf)
-
-
 def _transforms(sites: Sites, priors: Priors) -> dict[str, Transform]:
     return {site.key: biject_to(shaped(priors[site.key], site).support) for site in sites}
 
@@ -91,32 +81,16 @@ def _from_priors(sites: Sites, priors: Priors, key: Array) -> dict[str, jax.Arra
         return {site.key: shaped(priors[site.key], site).sample(own, (_BLOCK,)) for site, own in keys}
 
 
-_slope = Program(lambda sites, data, vector: jax.value_and_grad(lambda at: potential(sites, data, at))(vector))
 _constrained, _unconstrained, _prior_draws = Program(_constrain), Program(_unconstrain), Program(_from_priors)
 
 
-def raw_key(*seeds: int) -> np.ndarray:
-    """A JAX random key made without compiling anything."""
-    return np.random.SeedSequence(seeds).generate_state(2)
-
-
-def raw_keys() -> AbstractContextManager[object]:
-    """Read such keys as the generator they were made for, whichever one the user has made JAX's default."""
-    return jax.default_prng_impl("threefry2x32")
-
-
-class Target:
+class Target(Sampled):
     """One posterior."""
 
     def __init__(self, bound: BoundModel, sites: Sites, priors: Priors, fit: Fit) -> None:
-        self.bound, self.sites = bound, sites
+        self.bound, self.sites, self.form = bound, sites, sites
         priors, base = jax.tree.map(lambda leaf: np.asarray(leaf, dtype=np.float64), (priors, fit.distribution))
         self.data = Data(priors, base, merged(merge(fit.claims) if has_zero(base) else bound.sample.terms, base))
-
-    def slope(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
-        """The potential and its gradient."""
-        value, gradient = map(np.asarray, _slope(self.sites, self.data, vector))
-        return (float(value) if np.isfinite(gradient).all() else np.inf), gradient
 
     def _laws(self, values: dict[str, np.ndarray]) -> Distribution:
         count = len(next(iter(values.values())))

@@ -16,7 +16,7 @@ from jaxloss.runtime import in_threads, join, take
 from jaxloss.solvers import Options, Problem
 
 MAX_REPLICATES = 1_000_000
-REFIT = Options(max_steps=500, decrement=1e-9, radius=0.15)
+REFIT = Options(max_steps=500, decrement=1e-5, radius=0.15)
 Progress = Callable[[int, int, str], None]
 Outcome = TypeVar("Outcome")
 

@@ -28,9 +28,9 @@ def uncompiled(monkeypatch, tmp_path):
     monkeypatch.setenv("JAXLOSS_CACHE_DIR", str(tmp_path))
 
     def forget():
-        for program in (target._slope, target._constrained, target._unconstrained, target._prior_draws):
+        for program in (target._constrained, target._unconstrained, target._prior_draws):
             monkeypatch.setattr(program, "_compiled", {})
-        for program in (nuts._begin, nuts._continue):
+        for program in (nuts._slope, nuts._begin, nuts._continue):
             monkeypatch.setattr(program, "_compiled", {})
 
     forget()
