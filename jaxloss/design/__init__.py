@@ -2,6 +2,6 @@
 
 from jaxloss.design.aliases import check_aliases
 from jaxloss.design.design import INTERCEPT, Cells, Design
-from jaxloss.design.formula import Formula, parse
+from jaxloss.design.formula import Formula, Term, parse
 from jaxloss.design.matrix import Matrix
 from jaxloss.design.risks import Risks, TableLike

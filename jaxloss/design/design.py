@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxloss.basics import counted, format_number, quoted
-from jaxloss.claims import read_number
 from jaxloss.design.formula import Formula, Term, Variable, label_of, parse
 from jaxloss.design.matrix import Coded, Matrix, crossed
-from jaxloss.design.risks import Risks, level_text
+from jaxloss.design.risks import Risks, in_order, level_text, number_in
 from jaxloss.errors import FitWarning, InputError
 
 INTERCEPT = "Intercept"
@@ -32,21 +31,11 @@ class Cells(NamedTuple):
     columns: np.ndarray
 
 
-def _number(level: str) -> float | None:
-    number = read_number(level)
-    return None if number is None or math.isnan(number) else number
-
-
-def _in_order(levels: list[str]) -> tuple[str, ...]:
-    numeric = all(_number(level) is not None for level in levels)
-    return tuple(sorted(levels, key=(lambda level: (float(level), level)) if numeric else None))
-
-
 def _positions(wanted: list[str], known: tuple[str, ...]) -> np.ndarray:
     """Where each level stands among the known ones, or -1. A number is found however it is written."""
-    places = {level_text(number): i for i, level in enumerate(known) if (number := _number(level)) is not None}
+    places = {level_text(number): i for i, level in enumerate(known) if (number := number_in(level)) is not None}
     exact = {level: i for i, level in enumerate(known)}
-    return np.array([exact.get(level, places.get(level_text(_number(level)), -1)) for level in wanted], int)
+    return np.array([exact.get(level, places.get(level_text(number_in(level)), -1)) for level in wanted], int)
 
 
 def _listed(levels: tuple[str, ...]) -> str:
@@ -56,12 +45,12 @@ def _listed(levels: tuple[str, ...]) -> str:
 def _learn_levels(variable: Variable, risks: Risks, weight: np.ndarray) -> tuple[tuple[str, ...], str]:
     """A factor's levels, and its base: the one named, or else the one with most claims."""
     (codes, seen), name = risks.levels(variable.expression, variable.label), quoted(variable.label)
-    words = np.array([_number(level) is None for level in seen])
+    words = np.array([number_in(level) is None for level in seen])
     if variable.kind == "column" and len(seen) > 20 and words.mean() < 0.1:
         remedy = f"Convert it to numbers, or write C({variable.label}) if each value is a level."
         mask = words[codes] if words.any() else np.ones(len(codes), bool)
         risks.refuse(mask, f"The column {name} looks numeric but holds text", remedy, lambda i: quoted(seen[codes[i]]))
-    levels = _in_order(seen)
+    levels = in_order(seen)
     if len(levels) == 1:
         raise InputError(f"{name} has the one level {quoted(levels[0])}, so it has no effect to estimate. Remove it.")
     if variable.base is None:
@@ -107,7 +96,7 @@ class Design:
                 knots[label] = _learn_knots(variable, risks, weight)
             elif kind == "trend":
                 origins[label] = float(np.floor(risks.years(variable.expression, label).max() + 0.5))
-        groups = {name: _in_order(risks.levels(name, name)[1]) for name in formula.groups}
+        groups = {name: in_order(risks.levels(name, name)[1]) for name in formula.groups}
         design = cls(formula, levels, bases, knots, origins, groups)
         design._check_size(len(risks))
         return design

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias, Union
 import numpy as np
 
 from jaxloss.basics import counted, quoted, rows_text
-from jaxloss.claims import Claims, as_numbers, is_table, row_name
+from jaxloss.claims import Claims, as_numbers, is_table, read_number, row_name
 from jaxloss.design.formula import Expression, Operation
 from jaxloss.errors import InputError
 
@@ -24,6 +24,16 @@ def level_text(cell: object) -> str:
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
         return str(int(cell))
     return str(cell).strip()
+
+
+def number_in(level: str) -> float | None:
+    number = read_number(level)
+    return None if number is None or np.isnan(number) else number
+
+
+def in_order(levels: list[str]) -> tuple[str, ...]:
+    numeric = all(number_in(level) is not None for level in levels)
+    return tuple(sorted(levels, key=(lambda level: (float(level), level)) if numeric else None))
 
 
 def _frame(table: TableLike, columns: Sequence[str]) -> "pd.DataFrame":
@@ -83,6 +93,22 @@ class Risks:
             )
         whole = len(claims) == rows and (claims.row[1:] > claims.row[:-1]).all()
         return cls(frame if whole else frame.iloc[claims.row], claims)
+
+    def to_json(self) -> dict[str, list[object]]:
+        """Numbers as they are, dates in ISO form, and levels as they are spelt."""
+
+        def number(cell: float) -> float:
+            return cell if isinstance(cell, int) else float(cell)
+
+        spell = {name: number if self.kind(name) == "numbers" else level_text for name in self.frame}
+        return {str(name): list(map(own, self.frame[name].tolist())) for name, own in spell.items()}
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, object], columns: Sequence[str], claims: Claims) -> "Risks":
+        frame = _frame(saved if columns else {"": np.zeros(len(claims))}, columns)
+        if len(frame) != len(claims):
+            raise InputError("The saved factors do not have a row for each claim. Fit and save the model again.")
+        return cls(frame, claims)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -173,3 +199,10 @@ class Risks:
                 self._refuse_missing(label, np.r_[texts[merged] == "", True][codes])
             self._levels[expression] = codes if len(texts) == len(cells) else merged[codes], list(texts)
         return self._levels[expression]
+
+    def sorted_levels(self, name: str) -> tuple[np.ndarray, list[str]]:
+        """`levels` of a column, in the order that tables show them."""
+        codes, seen = self.levels(name, name)
+        ordered = in_order(seen)
+        places = {level: place for place, level in enumerate(ordered)}
+        return np.array([places[level] for level in seen])[codes], list(ordered)

@@ -1,5 +1,6 @@
 """Formulas and data, checked against the claims and prepared once for any number of models."""
 
+import copy
 import functools
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -59,10 +60,16 @@ class Factors:
         self._grams: dict[tuple[Design, bool], np.ndarray] = {}
 
     @classmethod
-    def of(cls, claims: Claims, formula: FormulaLike | None, data: TableLike | None) -> "Factors":
+    def of(cls, claims: Claims, formula: FormulaLike | None, data: TableLike | None, pooling: bool = True) -> "Factors":
+        """Without `pooling`, a `(1 | group)` is refused."""
         if formula is None:
             raise InputError('data was given without a formula. Name the factors, as in formula="region + log(tiv)".')
         formulas = formulas_of(formula)
+        for group in (group for own in formulas.values() for group in own.groups if not pooling):
+            raise InputError(
+                f"(1 | group) pools the levels of {quoted(group)}, which fit and rank do not do. Use posterior with "
+                "this formula, or enter the column as a factor with C(...)."
+            )
         columns = [name for own in formulas.values() for name in own.columns]
         if data is None and columns:
             raise InputError("A formula needs data=, a table with its columns and a row for each claim.")
@@ -71,6 +78,12 @@ class Factors:
         risks = Risks.of(data, columns, claims)
         designs = {own: Design.learn(own, risks, claims.weight) for own in dict.fromkeys(formulas.values())}
         return cls(claims, risks, {key: designs[own] for key, own in formulas.items()})
+
+    def only(self, designs: Mapping[str, Design]) -> "Factors":
+        """The same with just these of its formulas."""
+        fewer = copy.copy(self)
+        fewer.designs = dict(designs)
+        return fewer
 
     @functools.cached_property
     def paid(self) -> np.ndarray:
@@ -84,6 +97,10 @@ class Factors:
             matrix = self.centred[key].matrix
             self._grams[which] = gram_of(matrix, self.paid if paid else self.claims.weight, matrix)
         return self._grams[which]
+
+    def means(self, key: str | None) -> np.ndarray:
+        """The mean of each centred column."""
+        return np.ones(1) if key is None else self.gram(key, False)[0] / self.claims.weight.sum()
 
     def check(self, key: str, paid: bool, sizes: bool) -> None:
         """Refuse a formula whose effects these claims cannot show. `sizes` says that it is about sizes, not shares."""

@@ -1,0 +1,107 @@
+"""Fitting a regression again from its estimate: to other claims, or without some of its terms."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxloss.claims import Claims
+from jaxloss.design import Term
+from jaxloss.distributions import Distribution
+from jaxloss.likelihood import claim_logliks
+from jaxloss.rating import starts
+from jaxloss.rating.bound import RatedModel
+from jaxloss.rating.climbing import Summit, climb, collapsed, covariance
+from jaxloss.rating.factors import Factors
+from jaxloss.rating.regression import Regression
+from jaxloss.rating.search import free_in
+from jaxloss.runtime import take
+from jaxloss.solvers import Options, Status
+
+_GUIDE_ROWS = 2000
+
+
+class FactorTest(NamedTuple):
+    """The likelihood-ratio test of a term, together with any interactions that contain it."""
+
+    predictor: str
+    factor: str
+    df: int
+    statistic: float
+    pvalue: float
+
+
+class Refitter:
+    """A fitted regression, bound again to its claims. `template` is the model as it was asked for."""
+
+    def __init__(
+        self,
+        regression: Regression,
+        factors: Factors,
+        labels: np.ndarray | None,
+        estimate: np.ndarray,
+        template: Distribution,
+    ) -> None:
+        pilot = starts.pilot_at(regression, factors, estimate)
+        sample = starts.sample_for(regression, factors, labels, pilot.shift, _GUIDE_ROWS)
+        self.bound = RatedModel(regression, factors, labels, sample)
+        self.point, self.free = self.bound.coordinates.point(estimate), free_in(self.bound, template)
+
+    def refit(self, claims: Claims, rows: np.ndarray | None, labels: np.ndarray | None) -> tuple[np.ndarray, int]:
+        """The coefficients for claims of these rows of the risks, and the index of the refit's outcome."""
+        bound = self.bound.with_claims(claims, rows, labels)
+        solution = climb(bound, self.point, self.free).solution
+        flaws = [
+            solution.status == Status.IMPOSSIBLE,
+            collapsed(bound, solution).any(),
+            solution.status != Status.CONVERGED,
+        ]
+        outcome = int(np.select(flaws, [3, 2, 1], 0))
+        return bound.coordinates.reported(solution.point)[0] * (np.nan if outcome == 3 else 1), outcome
+
+    def _without(self, dropped: np.ndarray, spread: np.ndarray | None) -> Summit:
+        """The maximum with these coefficients at zero, from where the quadratic model puts it and from here."""
+        points = [self.point]
+        if spread is not None:
+            pull = np.linalg.lstsq(spread[np.ix_(dropped, dropped)], self.point[dropped], rcond=None)[0]
+            points.insert(0, self.point - spread[:, dropped] @ pull)
+        return climb(self.bound, np.where(dropped, 0, points), self.free & ~dropped)
+
+    def _spread(self) -> np.ndarray | None:
+        if self.bound.regression.edged:
+            return None
+        here = take(self.bound.solve(self.point, Options(max_steps=0), self.free), 0)
+        return covariance(self.bound, Summit(here._replace(status=Status.CONVERGED), self.free))
+
+    def _columns(self, key: str, term: Term) -> np.ndarray:
+        regression, dropped = self.bound.regression, np.zeros(len(self.point), bool)
+        for own, block in zip(regression.predictors, self.bound.plan.spans, strict=True):
+            for other, span in regression.designs[key].spans.items() if own.key == key else ():
+                dropped[block][span] = set(term) <= set(other)
+        return dropped
+
+    def factor_tests(self, loglik: float) -> Iterator[FactorTest]:
+        from scipy.special import chdtrc
+
+        spread = self._spread()
+        for key, design in self.bound.regression.designs.items():
+            for term in design.formula.terms:
+                dropped = self._columns(key, term)
+                value = self._without(dropped, spread).solution.value
+                statistic, df = max(2 * float(loglik - value), 0.0), int(dropped.sum())
+                yield FactorTest(key, design.label(term), df, statistic, float(chdtrc(df, statistic)))
+
+    def cross_validated(self, folds: int, seed: int, slopes: bool = True) -> float:
+        """The mean log score of each fold of the rows under a refit to the others; if not `slopes`, with none."""
+        bound, point, free = self.bound, self.point, self.free
+        if not slopes:
+            solution, free = self._without(~np.isin(np.arange(len(point)), bound.firsts), self._spread())
+            point = solution.point
+        claims, regression, total = bound.claims, bound.regression, 0.0
+        fold = np.random.default_rng(seed).permutation(len(claims)) % folds
+        for held in (fold == index for index in range(folds)):
+            found = climb(bound.on(np.flatnonzero(~held)), point, free).solution.point
+            inputs = regression.inputs(bound.factors.risks.take(np.flatnonzero(held)))
+            law = regression.law(bound.coordinates.reported(found)[0], inputs)
+            total += claim_logliks(law, claims._take(held)) @ claims.weight[held]
+        return float(total / claims.n)
