@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 Function = Callable[[Distribution], Real]
 Quantities = Function | Mapping[str, Function] | None
+# A row's name, its quantity, and the maximum-likelihood estimate with its standard error.
+Entry = tuple[str, str | Function, float, float]
 _STEP = 1e-4
 
 
@@ -49,19 +51,21 @@ def as_quantities(quantities: Quantities) -> dict[str, Function]:
 def versus_mle(
     fit: Fit, draws: Draws, labels: list[str], quantities: Quantities, bootstrap: Draws | None, level: float
 ) -> "pd.DataFrame":
-    import pandas as pd
-
-    z, functions = NormalDist().inv_cdf((1 + check_level(level)) / 2), as_quantities(quantities)
+    level, functions = check_level(level), as_quantities(quantities)
     if bootstrap is not None and not (
         isinstance(bootstrap, Draws) and flatten(bootstrap._laws()._params(), 1).keys() == flatten(fit.params).keys()
     ):
         raise InputError(f"bootstrap must be the result of bootstrapping this model, {fit.model}.")
     estimates, errors = flatten(fit.params), flatten(fit.stderr)
-    entries: list[tuple[str, str | Function, float, float]] = [
-        (label, label, estimates[label], errors[label]) for label in labels
-    ]
+    entries: list[Entry] = [(label, label, estimates[label], errors[label]) for label in labels]
     entries += [(name, function, *_estimate_and_error(fit, function)) for name, function in functions.items()]
-    rows = []
+    return side_by_side(entries, draws, bootstrap, level)
+
+
+def side_by_side(entries: list[Entry], draws: Draws, bootstrap: Draws | None, level: float) -> "pd.DataFrame":
+    import pandas as pd
+
+    z, rows = NormalDist().inv_cdf((1 + level) / 2), []
     for _, quantity, estimate, error in entries:
         ends = (estimate - z * error, estimate + z * error) if np.isfinite(error) else (np.nan, np.nan)
         row = {"mle": estimate, "wald_low": ends[0], "wald_high": ends[1]}

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 from jaxloss.basics import counted
 from jaxloss.bayes.nuts import MAX_DEPTH
 
-HIGHEST_RHAT = 1.01
+HIGHEST_RHAT, _HIGHEST_LEVEL_RHAT = 1.01, 1.05
 _LEAST_EFFECTIVE = 400
 NO_MAXIMUM = (
     "The likelihood has no regular maximum here, so the priors decide part of this result. Try others to see how much."
@@ -61,3 +61,14 @@ def chain_warnings(mixing: dict[str, tuple[float, float]], stats: dict[str, np.n
             "and sampling is slow."
         )
     return warnings
+
+
+def level_warnings(draws: dict[str, np.ndarray]) -> list[str]:
+    """A sentence if the chains disagree about some level's effect. Among so many, a few pass 1.01 by chance."""
+    if not draws or next(iter(draws.values())).shape[1] < 4:
+        return []
+    with np.errstate(all="ignore"):
+        rhats = split_gelman_rubin(np.stack(list(draws.values()), axis=-1))
+    if not rhats.max() > _HIGHEST_LEVEL_RHAT:
+        return []
+    return [f"The chains disagree about {list(draws)[rhats.argmax()]} (R-hat {rhats.max():.3f}). Take more draws."]

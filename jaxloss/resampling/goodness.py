@@ -169,7 +169,7 @@ def goodness_of_fit(
     model, (fit, scope) = fit.model, _tested_part(fit)
     bound, law = fit._bound(), fit.distribution
     source = parametric(law, fit.claims, fit._labels)
-    claims, refitter, start = source.claims, Refitter(bound, source, replicates), start_at(bound, law)
+    claims, refitter, start = source.claims, Refitter(bound, source, replicates), start_at(bound, law, revive=True)
     bands = source.totals[distinct_windows(claims)[1]] if isinstance(source, Grouped) else None
 
     def simulate(first: int, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -17,6 +17,7 @@ from jaxloss.fitting import (
     Flaw,
     Ranking,
     Solved,
+    at_maximum,
     flatten,
     flaws,
     for_textbook,
@@ -30,7 +31,6 @@ from jaxloss.resampling.pooling import PooledBootstrap, pool
 from jaxloss.resampling.refitting import REFIT, Progress, Refitter, check_request, in_batches, smallest_is_scale
 from jaxloss.resampling.simulation import Resampled, parametric
 from jaxloss.runtime import join, take
-from jaxloss.solvers import Status
 
 OUTCOMES = np.array(["converged", "no maximum", "collapsed", "failed"])
 # Above this share of failed refits, the intervals themselves are in doubt.
@@ -126,7 +126,7 @@ class Bootstrap(Draws):
 def outcomes(bound: BoundModel, solved: Solved) -> np.ndarray:
     """The index in `OUTCOMES` of each solve."""
     flaw = flaws(bound, solved)
-    conditions = [flaw == Flaw.IMPOSSIBLE, flaw == Flaw.COLLAPSED, solved.solution.status != Status.CONVERGED]
+    conditions = [flaw == Flaw.IMPOSSIBLE, flaw == Flaw.COLLAPSED, ~at_maximum(bound, solved)]
     return np.select(conditions, [3, 2, 1], 0).astype(np.int8)
 
 
@@ -175,7 +175,7 @@ def _bootstrap(
     if joint:
         refit, size = joint_refits(fit, source, seed), _JOINT_BATCH
     else:
-        refitter, start = Refitter(bound, source, replicates), start_at(bound, law)
+        refitter, start = Refitter(bound, source, replicates), start_at(bound, law, revive=True)
         size = refitter.batch_size
 
         def refit(first: int, count: int) -> tuple[Distribution, np.ndarray]:

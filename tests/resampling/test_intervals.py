@@ -228,3 +228,16 @@ def test_infinite_values_take_part_in_an_interval():
 def test_bad_input(call, message):
     with pytest.raises(jl.InputError, match=message):
         call(jl.fit([100, 200, 600, 900], "exponential"))
+
+
+@pytest.mark.slow
+def test_an_empty_weight_at_a_boundary_maximum_can_fill_in_a_replicate():
+    means, rng = np.array([2e3, 1e4, 5e4, 2e5, 1e6, 5e6]), np.random.default_rng(3)
+    losses = rng.exponential(means[rng.choice(6, 400, p=[0.35, 0.35, 0.2, 0.07, 0.025, 0.005])])
+    fit = jl.fit(jl.Claims(losses, max_loss=1e6), jl.Mixture([jl.Exponential(mean) for mean in means]))
+    boot = jl.bootstrap(fit, 200)
+    low, high = boot.interval("weight[4]")
+    assert fit.model == "exponential:6 (fixed scale)"
+    assert boot.failed <= 4
+    assert low < 1e-6 < 0.005 < high
+    assert boot.stderr["weight"][:3] == pytest.approx(fit.stderr["weight"][:3], rel=0.25)

@@ -4,6 +4,7 @@ The effect with most levels comes last. Its levels are independent given the res
 Newton step, and only the coefficients and any smaller effects form a dense block.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import jax
@@ -108,7 +109,7 @@ class _Climb:
             -precision[:, None] * root[size:, :size],
         )
         ends = np.cumsum([0, *self.levels[:-1]])
-        guides = [Guide(*(part[start:end] for part in smaller)) for start, end in zip(ends, ends[1:], strict=False)]
+        guides = [Guide(*(part[start:end] for part in smaller)) for start, end in pairwise(ends)]
         drag = np.linalg.solve(self.basis.T, self.cross.T).T
         pull = self.at.last + self.information * self.last + drag[:, size:] @ self.dense[size:]
         last = Guide(self.information, pull, np.c_[drag[:, :size] @ root[:size, :size], drag[:, size:]])
