@@ -2,18 +2,40 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import jaxloss as jl
+from jaxloss.cli.flags import with_flags
+
+if TYPE_CHECKING:
+    from jaxloss.yearly import AnnualPrices
 
 
-def prices_document(prices: jl.Prices) -> dict[str, object]:
-    return {
+def prices_document(prices: jl.Prices, annual: AnnualPrices | None = None) -> dict[str, object]:
+    layers = [_layer_document(prices, index) for index in range(len(prices.layers))]
+    warnings = [*filter(None, prices.refusals), *prices.warnings]
+    if annual:
+        warnings += [*filter(None, annual.refusals), *annual.warnings]
+        for index, layer in enumerate(layers):
+            layer["annual"] = annual.figures[index] | {"burning_cost_by_year": annual.burning_cost[index]}
+    return ({"annual": _counts_document(annual)} if annual else {}) | {
         "above": prices.above,
         "claims_above": prices.claims_above,
         "basis": prices.basis,
         "level": prices.level,
         "method": prices.account,
-        "warnings": list(dict.fromkeys([*prices.claims.warnings, *filter(None, prices.refusals), *prices.warnings])),
-        "layers": [_layer_document(prices, index) for index in range(len(prices.layers))],
+        "warnings": list(dict.fromkeys([*prices.claims.warnings, *map(with_flags, warnings)])),
+        "layers": layers,
+    }
+
+
+def _counts_document(annual: AnnualPrices) -> dict[str, object]:
+    past = annual.history
+    return {
+        "counts": {"model": annual.counts.model, "params": annual.counts.params},
+        "exposure": annual.exposure,
+        "history": {"year": past.year, "claims": past.count, "exposure": past.exposure},
+        "notes": annual.notes,
     }
 
 

@@ -1,7 +1,8 @@
-"""`--report`: the option, its early check, and the command line that the page quotes."""
+"""`--report`: the option, and the command line that the page quotes."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,21 +20,18 @@ Report = Annotated[
 ]
 
 
-def check_report(path: Path | None, source: ClaimsFile, *other_outputs: Path | None) -> None:
-    """Refuse a destination that cannot be written, before the wait for the fits."""
-    if path is not None:
-        from jaxloss.report import check_destination
-        from jaxloss.saving import writable_target
-
-        if check_destination(path, source.file) in [writable_target(other) for other in other_outputs if other]:
-            raise jl.InputError(f"Two outputs are both named {str(path)!r}. Give --report another name.")
-
-
 def write_report(
-    path: Path | None, results: list[Result], source: ClaimsFile, context: typer.Context, level: float | None = None
+    path: Path | None,
+    results: Sequence[Result] | Mapping[str, Sequence[Result] | str],
+    source: ClaimsFile,
+    context: typer.Context,
+    level: float | None = None,
+    others: Sequence[Path | None] = (),
 ) -> None:
+    """`others` are any further files that the results were made from."""
     if path is not None:
-        jl.write_report(results, path, source=source.file, command=_command(context), level=level)
+        inputs = [*source.inputs, *filter(None, others)]
+        jl.write_report(results, path, source=inputs, command=_command(context), level=level)
 
 
 def _command(context: typer.Context) -> str:

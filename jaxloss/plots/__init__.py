@@ -7,13 +7,16 @@ from jaxloss.plots.shape import density, has_components, responsibilities
 from jaxloss.plots.style import as_svg, percent, steady
 from jaxloss.plots.tail import hill, mean_excess, premium
 from jaxloss.plots.view import view_of
+from jaxloss.plots.years import exceedance, past_years
 
 __all__ = [
     "density",
     "ecdf",
+    "exceedance",
     "hill",
     "likelihood",
     "mean_excess",
+    "past_years",
     "pp",
     "premium",
     "prices",

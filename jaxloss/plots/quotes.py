@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxloss.basics import check_whole, printable
+from jaxloss.basics import printable
 from jaxloss.errors import InputError
 from jaxloss.plots.style import AS_TYPED, GREY, INK, axes, colour, finish, percent, set_axis, steady
-from jaxloss.plots.view import finite
+from jaxloss.plots.view import finite, layer_position
 from jaxloss.pricing import Prices
 
 _MODELS_SHOWN = 7
@@ -37,12 +37,7 @@ def prices(prices: Prices, ax: Axes | None = None, *, layer: int | str = 0) -> A
     """
     if not isinstance(prices, Prices):
         raise InputError(f"This plot needs the result of price, not a {type(prices).__name__}.")
-    names = [each.name for each in prices.layers]
-    if isinstance(layer, str) and layer not in names:
-        raise InputError(f"No layer is called {layer!r:.60}. Choose from {', '.join(names)}.")
-    index = names.index(layer) if isinstance(layer, str) else check_whole("layer", layer, 0)
-    if index >= len(names):
-        raise InputError(f"layer must be a position from 0 to {len(names) - 1}, or a name.")
+    index = layer_position(prices.layers, layer)
     rows = _rows(prices, index)
     figures = np.array([row[1:4] for row in rows])
     widest, trusted = finite(figures.ravel()).max(initial=0), finite(figures[:2].ravel()).max(initial=0)
@@ -66,7 +61,11 @@ def prices(prices: Prices, ax: Axes | None = None, *, layer: int | str = 0) -> A
     set_axis(ax, "x", f"Payment {prices.basis}")
     ax.set(xlim=(0, edge), ylim=(len(rows) - 0.5, -0.6))
     crossed = any(row.marker == "x" for row in rows)
-    finish(ax, names[index], [f"Bars are {percent(prices.level)} intervals." + " A cross: contradicted." * crossed])
+    finish(
+        ax,
+        prices.layers[index].name,
+        [f"Bars are {percent(prices.level)} intervals." + " A cross: contradicted." * crossed],
+    )
     ax.grid(False, axis="y")
     ax.tick_params(axis="y", length=0)
     return ax

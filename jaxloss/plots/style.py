@@ -115,7 +115,7 @@ def set_axis(ax: Axes, side: str, label: str, write: Callable[..., str] = money,
     axis.set_label_text(printable(f"{label} (log scale)" if log else label), color=INK, **AS_TYPED)
 
 
-def finish(ax: Axes, title: str, notes: Sequence[str] = (), legend: Any = "best") -> Axes:
+def finish(ax: Axes, title: str, notes: Sequence[str] = (), legend: Any = "best", columns: int = 1) -> Axes:
     """Add the title, any notes beneath it, and a legend if anything is labelled."""
     note = "\n".join(textwrap.fill(printable(text), 72) for text in notes)
     ax.set_title(
@@ -130,7 +130,7 @@ def finish(ax: Axes, title: str, notes: Sequence[str] = (), legend: Any = "best"
     ax.grid(color="#e9edf1", linewidth=0.7)
     ax.set_axisbelow(True)
     if ax.get_legend_handles_labels()[0]:
-        for text in ax.legend(loc=legend, fontsize=8.5, edgecolor="none", framealpha=0.85).get_texts():
+        for text in ax.legend(loc=legend, ncols=columns, fontsize=8.5, edgecolor="none", framealpha=0.85).get_texts():
             text.set(text=textwrap.fill(printable(text.get_text()), 44), **AS_TYPED)
     return ax
 

@@ -7,13 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxloss.basics import amount_text, counted
+from jaxloss.basics import amount_text, check_whole, counted, quoted
 from jaxloss.claims import Claims, as_claims
 from jaxloss.distributions import Distribution, has_zero
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking
 from jaxloss.likelihood import log_between
-from jaxloss.pricing import Prices, Severity, named_fits
+from jaxloss.pricing import Layer, Prices, Severity, named_fits
 from jaxloss.tails import Curve, survival, tail_sums
 
 GRID = 512
@@ -49,6 +49,15 @@ def claims_of(subject: Any) -> Claims:
         return subject.claims
     fits = as_fits(subject)
     return next(iter(fits.values())).claims if fits else as_claims(subject)
+
+
+def layer_position(layers: Sequence[Layer], layer: int | str) -> int:
+    names = [each.name for each in layers]
+    if isinstance(layer, str) and layer not in names:
+        raise InputError(f"No layer is called {quoted(layer)}. Choose from {', '.join(names)}.")
+    if (index := names.index(layer) if isinstance(layer, str) else check_whole("layer", layer, 0)) >= len(names):
+        raise InputError(f"layer must be a position from 0 to {len(names) - 1}, or a name.")
+    return index
 
 
 def thinned(beyond: np.ndarray, count: int = GRID) -> np.ndarray:

@@ -11,8 +11,9 @@ from jaxloss.fitting import Fit, Ranking, best_first
 from jaxloss.pricing import RULED_OUT, Prices, same_claims, same_fit
 from jaxloss.resampling import GoodnessOfFit
 from jaxloss.screening import Screening
+from jaxloss.yearly import AnnualPrices
 
-Result = Fit | Ranking | Prices | Screening | Draws | GoodnessOfFit
+Result = Fit | Ranking | Prices | AnnualPrices | Screening | Draws | GoodnessOfFit
 _Kind = TypeVar("_Kind")
 
 
@@ -24,6 +25,7 @@ class Analysis:
     fit: Fit | None
     ranking: Ranking
     prices: Prices | None
+    annual: AnnualPrices | None
     screening: Screening | None
     draws: list[Draws]
     tests: list[GoodnessOfFit]
@@ -50,8 +52,8 @@ def gather(results: Result | Iterable[Result]) -> Analysis:
     for each in given:
         if not isinstance(each, Result):
             raise InputError(
-                "A report is made from the results of fit, rank, price, screen, bootstrap, posterior and "
-                f"goodness_of_fit, not from a {type(each).__name__}."
+                "A report is made from the results of fit, rank, price, annual_prices, screen, bootstrap, "
+                f"posterior and goodness_of_fit, not from a {type(each).__name__}."
             )
 
     def every(kind: type[_Kind]) -> list[_Kind]:
@@ -62,7 +64,7 @@ def gather(results: Result | Iterable[Result]) -> Analysis:
             raise InputError(f"A report holds one {kind.__name__}, not {len(found)}. Write a report for each.")
         return found[0] if found else None
 
-    ranking, prices, screening = only(Ranking), only(Prices), only(Screening)
+    ranking, prices, annual, screening = only(Ranking), only(Prices), only(AnnualPrices), only(Screening)
     draws = list(dict.fromkeys([*every(Draws), *(prices.draws.values() if prices else ())]))
     named = [screening.fit, *every(Fit)] if screening else every(Fit)
     others = [*(ranking.fits if ranking else ()), *(prices.fits.values() if prices else ())]
@@ -70,7 +72,7 @@ def gather(results: Result | Iterable[Result]) -> Analysis:
     for fit in [*named, *others, *(each.fit for each in draws)]:
         if not any(same_fit(fit, known) for known in fits):
             fits.append(fit)
-    if not (claims := [each.claims for each in (*fits, prices) if each is not None]):
+    if not (claims := [each.claims for each in (*fits, prices, annual and annual.history) if each is not None]):
         raise InputError("A report needs a fit or prices. Add the result of fit, rank or price.")
     if not all(same_claims(each, claims[0]) for each in claims):
         raise InputError("These results were made on different claims. Write a report for each set of claims.")
@@ -80,4 +82,4 @@ def gather(results: Result | Iterable[Result]) -> Analysis:
     criterion = ranking.criterion if ranking else prices.criterion if prices else "bic"
     ranking = Ranking(best_first(fits, criterion), ranking.failures if ranking else {}, criterion)
     chosen = None if not fits else fits[0] if screening or len(named) == 1 else ranking.best
-    return Analysis(claims[0], chosen, ranking, prices, screening, draws, tests)
+    return Analysis(claims[0], chosen, ranking, prices, annual, screening, draws, tests)

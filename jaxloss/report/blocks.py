@@ -64,14 +64,16 @@ def numeric_columns(table: Table) -> list[bool]:
     return [all(_FIGURE.fullmatch(row[index]) for row in table.rows) for index in range(len(table.columns))]
 
 
-def without_warnings(tables: Sequence[Table], found: list[str], about: str = "") -> list[Table]:
-    """Move the tables' warnings to `found`, leaving a pointer to them."""
+def without_warnings(
+    tables: Sequence[Table], found: list[str], about: str = "", said: Sequence[str] = ()
+) -> list[Table]:
+    """Move the tables' warnings to `found`, leaving a pointer to them, and drop the notes already `said`."""
     kept = []
     for table in tables:
         notes = [note for note in table.notes if not note.startswith(WARNING)]
         found += [about + note.removeprefix(WARNING) for note in table.notes if note.startswith(WARNING)]
         pointer = ["See the warnings at the start of this report."] * (len(notes) < len(table.notes))
-        kept.append(dataclasses.replace(table, notes=notes + pointer))
+        kept.append(dataclasses.replace(table, notes=[note for note in notes if note not in said] + pointer))
     return kept
 
 

@@ -15,6 +15,7 @@ from jaxloss.pricing import Prices
 from jaxloss.report.analysis import Analysis
 from jaxloss.report.blocks import Figure
 from jaxloss.screening import Screening
+from jaxloss.yearly import AnnualPrices
 
 _HALF, _WIDE = (4.9, 3.5), (9.8, 4.2)
 _PICTURES = 8
@@ -75,12 +76,30 @@ class Gallery:
         return figures
 
     def of_quotes(self, prices: Prices) -> list[Figure | None]:
-        """A picture for each layer, up to a number that still makes a page and not an album."""
         size = (_HALF[0], 1.05 + 0.2 * (2 + min(len(prices.fits), 7)))
-        pictures: list[Figure | None] = [None] * len(prices.layers)
-        for index, layer in enumerate(prices.layers[:_PICTURES]):
-            plot = partial(plots.prices, prices, layer=index)
-            pictures[index] = next(iter(self.draw(f"The picture of the prices of {layer.name}", plot, "", size)), None)
+        return self._by_layer("The picture of the prices", plots.prices, prices, "", size)
+
+    def of_past_years(self, annual: AnnualPrices) -> list[Figure | None]:
+        return self._by_layer("The picture of the past years", plots.past_years, annual, "", (_HALF[0], 2.9))
+
+    def of_exceedance(self, annual: AnnualPrices) -> list[Figure]:
+        caption = "The chance that a year's recoveries exceed each amount. A step is a whole number of total losses."
+        size = _WIDE if len(annual.layers) == 1 else _HALF
+        return list(filter(None, self._by_layer("The exceedance curve", plots.exceedance, annual, caption, size)))
+
+    def _by_layer(
+        self,
+        name: str,
+        plot: Callable[..., Axes],
+        result: Prices | AnnualPrices,
+        caption: str,
+        size: tuple[float, float],
+    ) -> list[Figure | None]:
+        """A picture for each layer, up to a number that still makes a page and not an album."""
+        pictures: list[Figure | None] = [None] * len(result.layers)
+        for index, layer in enumerate(result.layers[:_PICTURES]):
+            drawn = self.draw(f"{name} of {layer.name}", partial(plot, result, layer=index), caption, size)
+            pictures[index] = drawn[0] if drawn else None
         return pictures
 
     def of_screening(self, screening: Screening) -> list[Figure]:

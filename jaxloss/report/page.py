@@ -20,10 +20,9 @@ from jaxloss.saving import atomically, writable_target
 from jaxloss.version import __version__
 
 
-def check_destination(path: str | os.PathLike[str], *sources: Path) -> Path:
+def check_destination(path: str | os.PathLike[str], sources: Path | list[Path] | None) -> Path:
     """The file that a report at `path` would replace or make. Call it before long work, to fail early."""
-    for source in sources or [None]:
-        target = writable_target(path, source)
+    target = writable_target(path, sources)
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is a web page, which {str(path)!r} does not suggest. End its name with .html.")
     return target
@@ -57,16 +56,17 @@ def write_report(
     True
     """
     sources = [Path(each) for each in ([source] if isinstance(source, str | os.PathLike) else source or ())]
-    target = check_destination(path, *sources)
+    target = check_destination(path, sources)
     if isinstance(results, Mapping):
         outcomes = {str(name): own if isinstance(own, str) else gather(own) for name, own in results.items()}
         analyses = [each for each in outcomes.values() if isinstance(each, Analysis)] or [gather([])]
     else:
         outcomes, analyses = {}, [gather(results)]
     first = analyses[0]
-    level = check_level(level if level is not None else first.prices.level if first.prices else 0.95)
+    priced = first.prices or first.annual
+    level = check_level(level if level is not None else priced.level if priced else 0.95)
     segments = {name: sections(own, level, brief=True) for name, own in outcomes.items() if isinstance(own, Analysis)}
-    kind = "Layer prices" if first.prices else "Claim screening" if first.screening else "Loss distribution fit"
+    kind = "Layer prices" if priced else "Claim screening" if first.screening else "Loss distribution fit"
     folder = files(__package__)
     style = (folder / "page.css").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)

@@ -47,9 +47,11 @@ def _burning_cost(prices: Prices, index: int) -> Cell:
 
 def opening(prices: Prices, pictures: Sequence[Figure | None]) -> Section:
     quotes = [_quote(prices, index, picture) for index, picture in enumerate(pictures)]
+    as_of = prices.claims.adjustments.as_of
+    money = "as they were listed" if as_of is None else f"indexed to {as_of}"
     notes = [
         *([" ".join(prices.account)] if np.isfinite(prices.recommended).any() else []),
-        f"{prices.count_note} Prices are in the unit of the claims, with no loading or development.",
+        f"{prices.count_note} Prices are in the unit of the claims, {money}, with no allowance for development.",
     ]
     return Section("Recommended price", quotes=quotes, notes=notes, kind="opening")
 

@@ -13,14 +13,19 @@ from jaxloss.report.figures import Gallery
 from jaxloss.report.listing import claims_section, quantile_tables
 from jaxloss.report.prices import opening, recommended_cell, rivals, ruled_out
 from jaxloss.report.text import summary
+from jaxloss.report.years import annual_cell, annual_opening, annual_section
 
 
 def sections(analysis: Analysis, level: float, brief: bool = False) -> list[Section]:
     """The answer, the findings and the warnings come first. A `brief` report, of one segment, has fewer plots."""
-    prices, gallery = analysis.prices, Gallery()
+    prices, annual, gallery = analysis.prices, analysis.annual, Gallery()
     doubts: list[str] = []
     first, body = [], []
     listing = claims_section(analysis, doubts)  # a doubt about the reading spoils all that follows, so it leads
+    doubts += analysis.ranking.warnings if analysis.fit and not prices else []  # prices hold them too
+    if annual:
+        first.append(annual_opening(annual, gallery.of_past_years(annual)))
+        body.append(annual_section(annual, gallery.of_exceedance(annual), doubts))
     if prices:
         first.append(opening(prices, gallery.of_quotes(prices)))
         if tables := rivals(analysis, doubts):
@@ -92,7 +97,9 @@ def overview(outcomes: Mapping[str, Analysis | str]) -> Section:
             count = own.prices.claims_above
             row["price is"] = Cell(own.prices.basis, f"{format_number(count, 4)} of them" * bool(np.isfinite(count)))
             row |= {layer.name: recommended_cell(own.prices, index) for index, layer in enumerate(own.prices.layers)}
-        elif own.fit:
+        if own.annual:
+            row |= {f"a year of {each.name}": annual_cell(own.annual, k) for k, each in enumerate(own.annual.layers)}
+        if own.fit and not own.prices:
             row["model"] = Cell(own.fit.model, "doubtful" * (not own.fit.converged))
     columns = list(dict.fromkeys(column for row in rows for column in row))
     notes = [f"{name} has no result. {own}" for name, own in outcomes.items() if isinstance(own, str)]

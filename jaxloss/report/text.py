@@ -11,11 +11,13 @@ from jaxloss.pricing import Prices, same_fit
 from jaxloss.report.analysis import Analysis
 from jaxloss.report.blocks import listed
 from jaxloss.report.prices import span, writer
+from jaxloss.report.years import annual_lines
 from jaxloss.resampling import LEVEL
 
 
 def summary(analysis: Analysis) -> list[str]:
     lines = [analysis.screening._verdict()] if analysis.screening else []
+    lines += annual_lines(analysis.annual) if analysis.annual else []
     if (fit := analysis.fit) is None:
         return lines + _infinite_means(analysis)
     lines.append(_standing(analysis, fit))

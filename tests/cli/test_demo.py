@@ -1,5 +1,7 @@
 import pytest
 
+import jaxloss as jl
+
 
 def test_demo_finds_the_best_three_lognormals(run_json):
     document = run_json("demo")
@@ -16,3 +18,6 @@ def test_demo_prints_its_unit_and_its_tables(run):
     assert (result.exit_code, result.stderr) == (0, "")
     for text in ("thousands of dollars", "348", "lognormal:3", "-620.4"):
         assert text in result.stdout
+    last = result.stdout.rsplit("\n\n", 1)[1]
+    assert last.startswith("Recommended price")
+    assert f"{(jl.datasets.load('massachusetts_bi')['amount'] - 5).clip(0, 10).mean():.4g}" in last

@@ -39,3 +39,22 @@ def test_bad_options_give_one_message(run, command, options, message):
     result = run(*command, *options)
     assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert message in result.stderr
+
+
+def test_the_recommendation_leads_with_the_burning_cost_and_the_count(run, run_json, command):
+    command = [*command, "--layer", "2k xs 3k", "--above", "2k", "--level", 0.9]
+    document, text = run_json(*command), run(*command).stdout
+    (layer,) = document["layers"]
+    paid = np.clip(HEAVY[HEAVY > 2000] - 3000, 0, 2000)
+    truth = 3 * 2000 ** (2 / 3) * (5000 ** (1 / 3) - 3000 ** (1 / 3))  # under the Pareto that made the claims
+    assert layer["recommended"]["low"] < truth < layer["recommended"]["high"]
+    assert (document["claims_above"], layer["claims_reaching"]) == pytest.approx((len(paid), np.count_nonzero(paid)))
+    assert (layer["listed_cost"], len(layer["prices"])) == (pytest.approx(paid.sum()), 6)
+    assert text.startswith("Recommended price per claim above 2,000, with its 90% interval")
+
+
+def test_a_price_that_the_claims_cannot_support_is_null_with_its_reason(run_json, claims_file):
+    document = run_json("price", claims_file, "--loss", "amount", "--layer", "1k xs 1k", "--model", "exponential")
+    (layer,) = document["layers"]
+    assert layer["recommended"] == {"price": None, "low": None, "high": None}
+    assert layer["refusal"] in document["warnings"]

@@ -1,0 +1,141 @@
+"""`jaxloss price --annual`: its options, and the ways to give an exposure."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import jaxloss as jl
+from jaxloss.basics import quoted
+from jaxloss.cli.options import check_needed
+from jaxloss.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxloss.pricing import Layer
+    from jaxloss.reading import Listing
+    from jaxloss.yearly import AnnualPrices
+
+
+def _option(metavar: str, meaning: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar=metavar, help=f"With --annual: {meaning}")
+
+
+Annual = Annotated[bool, typer.Option("--annual", help="Also price a year of each layer. This needs --date.")]
+Reinstatements = Annotated[str | None, _option("TERMS", 'their number and cost, as 0, "2@100%" or "1@100%,1@50%".')]
+AggregateDeductible = Annotated[str | None, _option("AMOUNT", "what comes off the year's sum in each layer.")]
+AggregateLimit = Annotated[str | None, _option("AMOUNT", "the most that each layer pays in a year.")]
+Years = Annotated[str | None, _option("FIRST-LAST", "the years whose claims are counted. The default is all.")]
+Exposure = Annotated[
+    str | None,
+    _option(
+        "EXPOSURE",
+        'each past year\'s, as "2023=100,2024=110", a file of years and amounts, or a column. '
+        "One number is the year priced, as a multiple of a past year.",
+    ),
+]
+NextExposure = Annotated[
+    str | None, _option("AMOUNT", "the exposure of the year priced. The default is the last year's.")
+]
+
+PastExposure = str | list[str] | dict[int, float] | None
+_NUMBERS = re.compile(r"[-+\d.\s]+([,;][-+\d.\s]+)*")
+
+
+@dataclass(frozen=True)
+class AnnualTerms:
+    """The options as they were typed."""
+
+    reinstatements: str | None
+    aggregate_deductible: str | None
+    aggregate_limit: str | None
+    years: str | None
+    exposure: str | None
+    next_exposure: str | None
+
+    def check(self, annual: bool, layers: list[Layer]) -> None:
+        """Refuse what is wrong whatever the claims are, before the wait for the fits."""
+        check_needed({f"--{name.replace('_', '-')}": value for name, value in vars(self).items()}, "--annual", annual)
+        if not annual:
+            return
+        from jaxloss.yearly import as_treaty
+
+        for layer in layers:
+            as_treaty(layer, self.aggregate_deductible, self.aggregate_limit, self.reinstatements)
+
+    def check_against(self, claims: jl.Claims, listing: Listing | None) -> None:
+        from jaxloss.yearly import as_years
+
+        if claims.year is None:
+            remedy = "Name their" if listing else "Fit and save them again, naming their"
+            raise InputError(f"--annual counts the claims of each year. {remedy} column of dates or years with --date.")
+        as_years(self.years, claims)
+        # A column may differ between segments, so it is read for each.
+        if not self._column(listing):
+            self._exposures(claims, listing)
+
+    @property
+    def exposure_file(self) -> Path | None:
+        path = Path(self.exposure or "").expanduser()
+        return path if self.exposure and not self._is_written_out() and path.is_file() else None
+
+    def _is_written_out(self) -> bool:
+        return bool(self.exposure and (_NUMBERS.fullmatch(self.exposure) or re.match(r"\s*\d+\s*=", self.exposure)))
+
+    def priced(self, prices: jl.Prices, listing: Listing | None, seed: int) -> AnnualPrices:
+        from jaxloss.yearly import annual_prices
+
+        past, ahead = self._exposures(prices.claims, listing)
+        return annual_prices(
+            prices,
+            prices.layers,
+            years=self.years,
+            exposure=past,
+            next_exposure=ahead,
+            aggregate_deductible=self.aggregate_deductible or 0,
+            aggregate_limit=self.aggregate_limit,
+            reinstatements=self.reinstatements,
+            level=prices.level,
+            seed=seed,
+        )
+
+    def _column(self, listing: Listing | None) -> str | None:
+        if listing is None or self.exposure is None or self._is_written_out() or self.exposure_file:
+            return None
+        return next((name for name in listing.headings if name.casefold() == self.exposure.casefold()), None)
+
+    def _exposures(self, claims: jl.Claims, listing: Listing | None) -> tuple[PastExposure, str | None]:
+        """Those of the past years, and that of the year priced."""
+        from jaxloss.reading import read_yearly
+
+        given, ahead = self.exposure, self.next_exposure
+        if given is None or (self._is_written_out() and "=" in given):
+            return given, ahead
+        if self._is_written_out():
+            if len(amounts := re.split("[,;]", given)) > 1:
+                return amounts, ahead
+            if ahead is None:
+                return None, given
+            raise InputError("--next-exposure needs the past years' exposures. Give --exposure one for each year.")
+        if path := self.exposure_file:
+            return read_yearly(path, "exposure"), ahead
+        if listing and (column := self._column(listing)):
+            return _from_column(column, claims, listing), ahead
+        raise InputError(
+            f"--exposure {quoted(given)} is no file and no column of the listing. "
+            'Name one, or write the amounts as "2023=100,2024=110".'
+        )
+
+
+def _from_column(name: str, claims: jl.Claims, listing: Listing) -> dict[int, float]:
+    """A column that repeats each year's exposure beside that year's claims."""
+    amounts = listing.frame([name], "exposure").iloc[claims.row, 0].groupby(claims.year)
+    if len(mixed := amounts.nunique().loc[lambda count: count > 1]):
+        raise InputError(
+            f"The column {quoted(name)} has several exposures for {mixed.index[0]}, but a year has only one: that of "
+            "the whole portfolio. Give --exposure a file of years and amounts."
+        )
+    return amounts.first().dropna().to_dict()

@@ -1,0 +1,90 @@
+"""What `jaxloss price` finds in one set of claims, and how it shows one or several."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import jaxloss as jl
+from jaxloss.basics import Table, format_number
+from jaxloss.cli.flags import with_flags
+from jaxloss.cli.output import ranking_document
+from jaxloss.cli.price_json import prices_document
+from jaxloss.cli.segments import Segment, once_each, segments_table
+
+if TYPE_CHECKING:
+    from jaxloss.report import Result
+    from jaxloss.yearly import AnnualPrices
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """The bootstraps or posteriors are those of the ranking's fits, in order."""
+
+    ranking: jl.Ranking
+    boots: Sequence[jl.Bootstrap]
+    posts: Sequence[jl.Posterior]
+    prices: jl.Prices
+    annual: AnnualPrices | None
+
+    def results(self) -> list[Result]:
+        return [self.ranking, self.prices, *([self.annual] if self.annual else [])]
+
+    def tables(self) -> list[Table]:
+        """The answer to what was asked comes first, and no warning is given twice."""
+        tables, said = [], set()
+        for table in [*(self.annual._tables() if self.annual else ()), *self.prices._tables()]:
+            tables.append(replace(table, notes=[with_flags(note) for note in table.notes if note not in said]))
+            said |= {note for note in table.notes if note.startswith("Warning")}
+        return tables
+
+    def document(self) -> dict[str, object]:
+        fits = ranking_document(self.prices.claims, self.ranking, self.prices.level, self.boots, self.posts)
+        return fits | prices_document(self.prices, self.annual)
+
+
+def prices_by_segment(by: str, segments: Sequence[Segment[Pricing]], in_full: bool) -> list[Table]:
+    """Each segment's recommended prices in one table, its years in another and, `in_full`, then all of its own."""
+    from jaxloss.draws import tail_names
+
+    done = {own.name: own.result for own in segments if own.result is not None}
+    first = next(iter(done.values()))
+    ends = list(tail_names(first.prices.level))
+
+    def per_claim(pricing: Pricing) -> Iterator[list[str]]:
+        prices = pricing.prices
+        figures = [prices.recommended, *prices.recommended_interval, prices.burning_cost]
+        for index, layer in enumerate(prices.layers):
+            counts = format_number(prices.reaching[index]), prices.basis, format_number(prices.claims_above, 4)
+            yield [layer.name, *(format_number(own[index], 4) for own in figures), *counts]
+
+    def per_year(pricing: Pricing) -> Iterator[list[str]]:
+        assert pricing.annual is not None
+        keys = ("mean", "low", "high", "burning_cost", "pure_premium", "value_at_risk")
+        for layer, figures in zip(pricing.annual.layers, pricing.annual.figures, strict=True):
+            yield [layer.name, *(format_number(figures[key], 4) for key in keys)]
+
+    refusals = [(name, text) for name, own in done.items() for text in dict.fromkeys(own.prices.refusals) if text]
+    doubts = [(name, text) for name, own in done.items() for text in _doubts_of_the_recommendation(own)]
+    notes = [
+        "Each price is to be multiplied by the expected number of such claims. The listing stands for those shown."
+    ]
+    notes += map(with_flags, [*once_each("No price for", refusals), *once_each("Warning for", doubts)])
+    columns = ["layer", "recommended", *ends, "burning cost", "reaching it", "price is", "such claims"]
+    tables = [segments_table(f"The recommended price for each {by}", by, segments, columns, per_claim, notes)]
+    if first.annual:
+        columns = ["layer", "expected loss", *ends, "burning cost", "pure premium", "1 in 200"]
+        priced = [own for own in segments if own.result is not None]
+        tables.insert(0, segments_table(f"The price of a year for each {by}", by, priced, columns, per_year))
+    if in_full:
+        tables += [replace(each, title=f"{name}: {each.title}") for name, own in done.items() for each in own.tables()]
+    return tables
+
+
+def _doubts_of_the_recommendation(pricing: Pricing) -> list[str]:
+    """The table shows no model, so it leaves out the warnings that name one."""
+    prices, models = pricing.prices, [*pricing.prices.fits, *pricing.ranking.failures]
+    openings = tuple(form.format(name) for name in models for form in ("The {} ", "Under {}", "{} was not"))
+    own = [text for text in prices.warnings if not text.startswith(openings) and "claims contradict" not in text]
+    return list(dict.fromkeys([*own, *(pricing.annual.warnings if pricing.annual else ())]))

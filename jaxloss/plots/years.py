@@ -1,0 +1,82 @@
+"""The price of a year: how bad one can be, and what past ones cost."""
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from jaxloss.errors import InputError
+from jaxloss.plots.style import GREY, INK, PALE, axes, colour, dots, finish, line, percent, plain, set_axis
+from jaxloss.plots.view import layer_position
+from jaxloss.yearly import AnnualPrices, Year
+
+_RAREST = 1e-3
+
+
+def exceedance(year: Year | AnnualPrices, ax: Axes | None = None, *, layer: int | str = 0) -> Axes:
+    """The chance that a year's recoveries exceed each amount, with the 1-in-200 marked.
+
+    A predictive year is drawn beside the plug-in one. The prices of dated claims, of which `layer` picks one by
+    position or name, add a point for each past year.
+
+    >>> import jaxloss as jl
+    >>> year = jl.annual(jl.Exponential(100), jl.Poisson(2))
+    >>> print(exceedance(year).lines[0].get_ydata()[0].round(4))
+    0.8647
+    """
+    past = np.array([])
+    if isinstance(year, AnnualPrices):
+        index = layer_position(year.layers, layer)
+        if year.refusals[index]:
+            raise InputError(year.refusals[index])
+        past, year = year.burning_cost[index], year.years[index]
+    if not isinstance(year, Year):
+        raise InputError(f"This plot needs the result of annual, not a {type(year).__name__}.")
+    curves = {"predictive": year, "plug-in": year.plug_in} if year.draws else {"model": year}
+    ax, highest = axes(ax), 0.0
+    for position, (name, own) in enumerate(curves.items()):
+        x, chance = own.curve()
+        ax.plot(x, np.maximum(chance, 1e-300), label=name, **line(position))
+        highest = max(highest, chance[0])
+    if len(past := np.sort(past[np.isfinite(past)])[::-1]) and past[0] > 0:
+        share = (np.arange(len(past)) + 0.5) / len(past)
+        ax.plot(past[past > 0], share[past > 0], label="past years", zorder=2.5, **dots(len(past)))
+        highest = max(highest, share[past > 0].max())
+    set_axis(ax, "x", "The year's recoveries")
+    set_axis(ax, "y", "Chance of a worse year", percent, log=True)
+    ax.set_ylim(min(_RAREST, highest / 10) or _RAREST, min(1.25, 3 * max(highest, 0.005)))
+    ax.axhline(0.005, color=GREY, linestyle=":", linewidth=1)
+    ax.text(0.01, 0.0053, "1 in 200", transform=ax.get_yaxis_transform(), size=8, color=GREY, va="bottom")
+    return finish(ax, "Exceedance curve", [year.treaty.layer.name], "upper right")
+
+
+def past_years(prices: AnnualPrices, ax: Axes | None = None, *, layer: int | str = 0) -> Axes:
+    """Each past year's burning cost as a bar, against the expected loss of the year priced and its interval.
+
+    >>> import jaxloss as jl
+    >>> from jaxloss.yearly import annual_prices
+    >>> claims = jl.Claims([100, 200, 600, 300], year=[2021, 2021, 2022, 2024])
+    >>> prices = annual_prices(jl.fit(claims, "exponential"), "300 xs 0")
+    >>> [float(bar.get_height()) for bar in past_years(prices).patches]
+    [300.0, 300.0, 0.0, 300.0]
+    """
+    if not isinstance(prices, AnnualPrices):
+        raise InputError(f"This plot needs the result of annual_prices, not a {type(prices).__name__}.")
+    index = layer_position(prices.layers, layer)
+    years, cost, figures = prices.history.year, np.nan_to_num(prices.burning_cost[index]), prices.figures[index]
+    mean, low, high = figures["mean"], figures["low"], figures["high"]
+    top = 1.35 * max(cost.max(), *(each for each in (mean, min(high, 3 * mean)) if np.isfinite(each)), 0) or 1.0
+    ax = axes(ax)
+    ax.bar(years, cost, color=PALE, edgecolor=GREY, linewidth=0.5, label="each year")
+    ax.axhline(figures["burning_cost"], color=INK, linestyle=":", linewidth=1.2, label="average year")
+    if np.isfinite(mean):
+        ax.axhline(mean, label="expected loss", **line(0))
+    if np.isfinite(low):
+        label = f"{percent(prices.level)} interval"
+        ax.axhspan(low, min(high, top), color=colour(0), alpha=0.12, linewidth=0, label=label)
+    set_axis(ax, "x", "Year", lambda year, _: plain(year).replace(",", ""))
+    set_axis(ax, "y", "Recoveries")
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    ax.set(xlim=(years[0] - 0.7, years[-1] + 0.7), ylim=(0, top))
+    finish(ax, "Burning cost", [prices.layers[index].name], "upper center", columns=2)
+    ax.grid(False, axis="x")
+    return ax
