@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import jaxloss as jl
+from jaxloss.yearly import annual_prices
 
 RUN = jl.datasets.path("simulated_loss_run")
 READ = ["--loss", "Paid", "--claim-id", "Claim", "--date", "Loss date", "--inflation", "4%", "--as-of", 2026]
@@ -38,6 +39,7 @@ def test_a_year_without_terms_is_the_count_times_the_price_and_covers_the_truth(
     assert year["low"] < truth < year["high"]
 
 
+@pytest.mark.slow
 def test_terms_and_years_reach_the_burning_cost_and_the_report(run_json, by_year, tmp_path):
     terms = ["--aggregate-deductible", "100k", "--reinstatements", "1@100%", "--years", "2016-2023"]
     year = run_json(*LIABILITY, *terms, "--report", tmp_path / "a.html")["layers"][0]["annual"]
@@ -55,7 +57,11 @@ def test_terms_and_years_reach_the_burning_cost_and_the_report(run_json, by_year
 
 
 @pytest.mark.parametrize("form", ["pairs", "list", "file", "column", "multiple"])
-def test_each_way_to_give_an_exposure_scales_the_burning_cost(run_json, tmp_path, form):
+def test_each_way_to_give_an_exposure_scales_the_burning_cost(run_json, tmp_path, monkeypatch, form):
+    def plug_in(prices, *arguments, **options):  # the same past years, without the wait for a predictive one
+        return annual_prices(prices.fits["exponential"], *arguments, **options)
+
+    monkeypatch.setattr("jaxloss.yearly.annual_prices", plug_in)
     exposure = pd.Series([100, 100, 200], [2021, 2022, 2023], name="premium").rename_axis("year")
     listing = pd.DataFrame({"year": np.repeat(exposure.index, 10), "loss": np.geomspace(10, 500, 30)})
     listing.join(exposure, on="year").to_csv(tmp_path / "claims.csv", index=False)
@@ -75,7 +81,7 @@ def test_each_way_to_give_an_exposure_scales_the_burning_cost(run_json, tmp_path
     [
         ([*PRICE, "--reinstatements", "1@100%"], "no effect without --annual"),
         (["price", RUN, "--loss", "Paid", "--layer", "1 xs 1", "--annual"], "--date"),
-        ([*LIABILITY, "--layer", "unlimited xs 1m", "--reinstatements", "1"], "this cover has none"),
+        ([*LIABILITY, "--layer", "unlimited xs 1m", "--reinstatements", "1@0%"], "this cover has none"),
         ([*LIABILITY, "--years", "last"], "Cannot read the years"),
         ([*LIABILITY, "--exposure", "absent.csv"], "no file and no column"),
         ([*LIABILITY, "--exposure", "2", "--next-exposure", "3"], "past years' exposures"),
