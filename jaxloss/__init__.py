@@ -43,16 +43,19 @@ _NAMES_BY_MODULE = {
     "errors": ["FitWarning", "InputError"],
     "reading": ["read_claims"],
     "saving": ["load", "save"],
-    "fitting": ["Fit", "Ranking", "fit", "rank", "split_estimate", "tijms_search"],
+    "fitting": ["Fit", "Ranking", "split_estimate", "tijms_search"],
     "imputation": ["Imputation", "impute"],
-    "resampling": [
-        "Bootstrap",
-        "ComponentTest",
-        "GoodnessOfFit",
-        "PooledBootstrap",
-        "bootstrap",
-        "component_test",
-        "goodness_of_fit",
+    "resampling": ["Bootstrap", "ComponentTest", "GoodnessOfFit", "PooledBootstrap", "component_test"],
+    "rating": ["RatedBootstrap", "RatedFit", "bootstrap", "fit", "goodness_of_fit", "rank"],
+    "yearly": [
+        "AnnualPrices",
+        "CountFit",
+        "NegativeBinomial",
+        "Poisson",
+        "Year",
+        "annual",
+        "annual_prices",
+        "fit_counts",
     ],
     "likelihood": ["loglik", "responsibilities"],
     "pricing": ["Prices", "price"],
@@ -94,23 +97,26 @@ if TYPE_CHECKING:
         gamma_mixed,
     )
     from jaxloss.errors import FitWarning, InputError
-    from jaxloss.fitting import Fit, Ranking, fit, rank, split_estimate, tijms_search
+    from jaxloss.fitting import Fit, Ranking, split_estimate, tijms_search
     from jaxloss.imputation import Imputation, impute
     from jaxloss.likelihood import loglik, responsibilities
     from jaxloss.pricing import Prices, price
+    from jaxloss.rating import RatedBootstrap, RatedFit, bootstrap, fit, goodness_of_fit, rank
     from jaxloss.reading import read_claims
     from jaxloss.report import write_report
-    from jaxloss.resampling import (
-        Bootstrap,
-        ComponentTest,
-        GoodnessOfFit,
-        PooledBootstrap,
-        bootstrap,
-        component_test,
-        goodness_of_fit,
-    )
+    from jaxloss.resampling import Bootstrap, ComponentTest, GoodnessOfFit, PooledBootstrap, component_test
     from jaxloss.saving import load, save
     from jaxloss.screening import Screening, screen
+    from jaxloss.yearly import (
+        AnnualPrices,
+        CountFit,
+        NegativeBinomial,
+        Poisson,
+        Year,
+        annual,
+        annual_prices,
+        fit_counts,
+    )
 else:
     _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
     __all__ = sorted([*_MODULE_OF, *_SUBMODULES])

@@ -80,7 +80,7 @@ def layer_by_quadrature(law: Tailed, start: Array, width: Array, above: Array) -
     if not light:
         points += [amount_at(0.0, xp.where(unlimited, horizon - back, 0)) for back in (_SECANT, 0)]
     log_above, log_start, before, after, *far = law._log_tails(_stack(*points))[1]
-    past |= log_start == -xp.inf
+    past = past | (log_start == -xp.inf)
     log_start, log_given = xp.where(past, 0, log_start), xp.where(past, 0, log_above)
 
     area = log_area(law, start, top)

@@ -136,8 +136,8 @@ class GPD(Family):
             return xp.where(exists, moment, xp.inf)
         total, excess_moment = self._start ** int(k) + 0 * law.shape * law.scale, xp.ones(())
         for order in range(1, int(k) + 1):
-            excess_moment *= order * law.scale / (1 - order * law.shape)
-            total += math.comb(int(k), order) * self._start ** (int(k) - order) * excess_moment
+            excess_moment = excess_moment * order * law.scale / (1 - order * law.shape)
+            total = total + math.comb(int(k), order) * self._start ** (int(k) - order) * excess_moment
         return xp.where(exists, total, xp.inf)
 
     def _shifted_moment(self, k: float) -> Array:

@@ -8,7 +8,7 @@ claim. For solvers, `terms` merges the same contributions into distinct rows and
 from jaxloss.likelihood.expansion import Expansion, expand
 from jaxloss.likelihood.host import HostPass
 from jaxloss.likelihood.layout import Layout, component, held_name, layout_of, log_shares, smooth_names, sticks_of
-from jaxloss.likelihood.membership import responsibilities
+from jaxloss.likelihood.membership import claim_responsibilities, responsibilities
 from jaxloss.likelihood.pointwise import (
     claim_loglik,
     claim_logliks,

@@ -59,3 +59,15 @@ def test_limited_moments_at_the_ends_and_of_any_order():
     assert law.lev(250, order=0.01) == pytest.approx(stats.expon(scale=100).expect(lambda x: min(x, 250) ** 0.01))
     with pytest.raises(jl.InputError, match="one positive number"):
         law.lev(250, order=0)
+
+
+@pytest.mark.parametrize("law", LAWS[: len(FAMILIES)], ids=repr)
+def test_any_one_parameter_may_be_an_array(law):
+    def figures(law):
+        return [law.logsf(700), law.logpdf(700), law.ppf(0.9), law.moment(2), law.layer(500, 900), law.lev(900, 2)]
+
+    values = {name: getattr(law, name) for name in law.kinds}
+    for name, value in values.items():
+        together = figures(type(law)(**values | {name: [value, 1.5 * value]}))
+        apart = [figures(type(law)(**values | {name: own})) for own in (value, 1.5 * value)]
+        np.testing.assert_allclose(together, np.transpose(apart), rtol=1e-9)
