@@ -8,15 +8,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import special
 
-from jaxloss.errors import InputError
 from jaxloss.yearly.accuracy import LEVELS, Reading
 from jaxloss.yearly.counts import log_generating
 from jaxloss.yearly.grid import Grid, invert, snapped, transform
 from jaxloss.yearly.scenarios import Scenarios
 
-_FEWEST_NODES, _MOST_NODES = 2**10, 2**22
-# Nodes over all draws: in memory at once, kept for the next question, in one refinement, and in any job at all.
-_BLOCK, _KEPT, _BUDGET, _HOPELESS = 2**17, 2**21, 2**25, 2**30
+_FEWEST_NODES, _USUAL_NODES, _MOST_NODES = 2**8, 2**10, 2**22
+# Nodes over all draws: in memory at once, kept for the next question, and in one refinement.
+_BLOCK, _KEPT, _BUDGET = 2**17, 2**21, 2**25
 _COARSEST = 2 ** (LEVELS - 1)
 # exp(-tilt) of the far tail wraps round, and rounding grows by exp(tilt / 2). Low quantiles suffer more from the first.
 _TILT, _LOW_TILT = 14.0, 24.0
@@ -93,12 +92,10 @@ class Compound:
             share = (x - start) / (grid.nodes * step)
             placed[at] = (share <= 0.6) & ((share >= 0.15) | (start > 0) | (attempt > 30))
             near[at] = np.where(placed[at], near[at], np.where(share > 0.7, 3 * x - 2 * start, np.maximum(x, step)))
-            blur = grid.rounding(own, x) + math.exp(-grid.tilt) * np.abs(grid.tail[own, grid.nodes * 3 // 4])
-            nudged = grid.crossing(own, chance[at] - blur)
-            return x, np.abs(grid.isf(own, chance[at] - blur, nudged, atom * (nudged == node)) - x)
+            return x, grid.blur(own, node)
 
         reading, placed = Reading.exact(np.zeros(len(row))), np.zeros(len(row), bool)
-        tilt = np.where(chance > 0.5, _LOW_TILT, _TILT)
+        tilt = np.where(chance > self.scenarios.any_of(row, self.scenarios.paying[row]) / 2, _LOW_TILT, _TILT)
         for attempt in range(40):  # noqa: B007 (`read` uses it)
             if not len(moving := np.flatnonzero(~placed)):
                 break
@@ -145,20 +142,21 @@ class Compound:
         """The start, length and nodes of the grid for each amount, and whether no more nodes are allowed."""
         scenarios, (floor, reach, widest) = self.scenarios, self._window[:, row]
         unit, laws = scenarios.unit[row], scenarios.rate.shape[1] * len(np.unique(row))
-        most = min(_MOST_NODES, max(4 * _FEWEST_NODES, 2 ** int(math.log2(_BUDGET / laws))))
+        most = min(_MOST_NODES, max(4 * _USUAL_NODES, 2 ** int(math.log2(_BUDGET / laws))))
         length = unit * _power_above(2 * np.maximum(x - floor, reach) / unit)
         fewest = _power_above(_COARSEST * length / np.where(floor > 0, widest, math.inf))
         windowed = (floor > 0) & (x < 2 * (floor + reach)) & (fewest <= most)
         length = np.where(windowed, length, unit * _power_above(2 * x / unit))
         # Atoms need a few buckets between them, even on the coarsest grid.
         for_atoms = np.where(x <= scenarios.last_atom[row], 8 * _COARSEST * length / unit, 0)
-        fewest = np.maximum(np.maximum(fewest * windowed, for_atoms), _FEWEST_NODES)
+        for_claims = _power_above(_FEWEST_NODES * np.sqrt(scenarios.paying.max(1)[row])).clip(
+            _FEWEST_NODES, _USUAL_NODES
+        )
+        # Claims of nearly one size put ripples in the sum, which all three grids would smooth away alike.
+        lumps = x / scenarios.lump[row]
+        for_lumps = np.minimum(_power_above(length / x * lumps * np.maximum(2 * np.sqrt(lumps), 16)), 2**17)
+        fewest = np.max([fewest * windowed, for_atoms, for_claims, for_lumps], axis=0)
         nodes = np.minimum(fewest * 2.0**doublings, most)
-        if laws * nodes.min() > _HOPELESS:
-            raise InputError(
-                f"This needs a grid for each of {laws:,} sets of parameters, which is too large a job. "
-                "Use fewer draws, or shorter arrays of parameters."
-            )
         return floor * windowed, length, nodes, nodes == most
 
     def _read(

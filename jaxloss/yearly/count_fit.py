@@ -145,7 +145,8 @@ def fit_counts(
         raise InputError("years=, above= and severity= say how to count dated claims. Give claims, or leave them out.")
     else:
         year, count, dated = _as_counts(counts)
-        fit = _fit(year, count, as_exposure(exposure, year, count), model, dated, None)
+        order = np.argsort(year)
+        fit = _fit(year[order], count[order], as_exposure(exposure, year, count)[order], model, dated, None)
     announce(fit.warnings, "fit_counts")
     return fit
 
@@ -176,9 +177,6 @@ def _as_counts(counts: object) -> tuple[np.ndarray, np.ndarray, bool]:
             f"There is no count for {missing[0]}. A year with no claim counts, so give it 0. "
             "To leave a year out, give it 0 and an exposure of 0."
         )
-    if dated and (np.diff(year) < 0).any():
-        order = np.argsort(year)
-        return year[order], count[order], dated
     return year, count, dated
 
 

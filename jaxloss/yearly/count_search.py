@@ -86,7 +86,7 @@ def count_doubts(year: np.ndarray, count: np.ndarray, exposure: np.ndarray, date
             doubts.append(
                 f"The last year{f', {year[-1]},' * dated} looks incomplete: its count is {format_number(count[-1], 4)} "
                 f"where the earlier years point to {format_number(expected, 3)}. If claims are still to be reported, the "
-                f"rate is too low: {remedy}, or lower its exposure to the share reported."
+                f"rate is too low: {remedy}."
             )
             year, count, exposure = year[:-1], count[:-1], exposure[:-1]
     if count.any() and (growth := _trend(year, count, exposure)[0]):

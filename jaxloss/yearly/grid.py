@@ -4,7 +4,7 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from jaxloss.yearly.counts import log_generating
 
@@ -36,13 +36,19 @@ def transform(exceeding: np.ndarray, dispersion: np.ndarray, first: np.ndarray, 
     exponent = log_generating(exponent, dispersion[..., None])
     if first.any():
         exponent -= first[..., None] * log_z
-    return np.expm1(exponent, out=exponent)
+    # The first term is the one nearest to one. Unless it is near, exp loses nothing, and is twice as fast as expm1.
+    near_one = exponent[..., 0].real > -0.1
+    careful = special.expm1(exponent[near_one])
+    np.exp(exponent, out=exponent, where=~near_one[..., None] if len(careful) else True)
+    exponent -= 1
+    exponent[near_one] = careful
+    return exponent
 
 
 def invert(spectrum: np.ndarray, tilt: float) -> np.ndarray:
     """P(sum > node k) from `transform`. Inverting the survival function itself keeps the digits of rare claims."""
     nodes = 2 * (spectrum.shape[-1] - 1)
-    return fft.irfft(spectrum / np.expm1(_log_roots(nodes, tilt)), overwrite_x=True) / _damping(nodes, tilt)
+    return fft.irfft(spectrum * (1 / np.expm1(_log_roots(nodes, tilt))), overwrite_x=True) * _damping(nodes, -tilt)
 
 
 def snapped(position: np.ndarray) -> np.ndarray:
@@ -135,13 +141,19 @@ class Grid:
 
     def crossing(self, row: np.ndarray, chance: np.ndarray) -> np.ndarray:
         """The first node after which the mean of survival is at most `chance`, or one three quarters of the way up."""
-        falling = np.minimum.accumulate(self.tail[:, : 3 * self.nodes // 4], axis=1)
-        low, high = np.zeros(len(row), np.int64), np.full(len(row), falling.shape[1] - 1)
+        low, high = np.zeros(len(row), np.int64), np.full(len(row), 3 * self.nodes // 4)
         for _ in range(self.nodes.bit_length()):
             middle = (low + high) // 2
-            past = falling[row, middle] <= chance
+            past = self.tail[row, middle] <= chance
             low, high = np.where(past, low, np.minimum(middle + 1, high)), np.where(past, middle, high)
         return high
+
+    def blur(self, row: np.ndarray, node: np.ndarray) -> np.ndarray:
+        """How far a quantile at this node could be moved by rounding, and by the tail that wraps round."""
+        wrapped = np.exp(-self.tilt) * np.abs(self.tail[row, 3 * self.nodes // 4])
+        noise = self.rounding(row, (self.first[row] + node) * self.step[row]) + wrapped
+        fall = self.tail[row, np.maximum(node, 1) - 1] - self.tail[row, np.maximum(node, 1)]
+        return self.step[row] * noise / np.maximum(fall, np.maximum(noise / self.nodes, 1e-300))
 
     def isf(self, row: np.ndarray, chance: np.ndarray, node: np.ndarray, atom: np.ndarray) -> np.ndarray:
         """The smallest x with P(sum > x) <= chance, given its `crossing` node and the probability that sits on it."""

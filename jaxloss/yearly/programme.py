@@ -9,12 +9,12 @@ import numpy as np
 from jaxloss.basics import Displayable, Table, amount_text, announce, check_level, check_whole, format_number
 from jaxloss.draws import tail_names
 from jaxloss.errors import InputError
-from jaxloss.pricing import Layer, as_amount, as_layers
+from jaxloss.pricing import Layer, Prices, as_amount, as_layers
 from jaxloss.yearly.count_fit import CountFit, fit_history
 from jaxloss.yearly.driver import refusal, year_of
 from jaxloss.yearly.history import Exposure, History, Years, as_years, exposure_table, history_of
 from jaxloss.yearly.result import LABELS, Year, figure_text, return_table
-from jaxloss.yearly.severities import SeverityLike, as_severities
+from jaxloss.yearly.severities import Severities, SeverityLike, as_severities
 from jaxloss.yearly.treaty import as_treaty
 
 
@@ -63,8 +63,9 @@ class AnnualPrices(Displayable):
         return [self._price_table(), self._past_table(), *levels]
 
     def _price_table(self) -> Table:
-        def row(label: str, name: str, figures: Iterable[float] | None = None) -> list[str]:
-            return [label, *(figure_text(name, each) for each in figures or [own[name] for own in self.figures])]
+        def row(label: str, name: str, figures: list[float] | None = None) -> list[str]:
+            pairs = zip(figures or [own[name] for own in self.figures], self.years, strict=True)
+            return [label, *(figure_text(name, value, year._usual) for value, year in pairs)]
 
         def plug_in(name: str) -> list[list[str]]:
             pairs = zip(self.years, self.refusals, strict=True)
@@ -87,15 +88,20 @@ class AnnualPrices(Displayable):
             columns = {"exposure": past.exposure} | columns
         if past.share.min() < 1 - 1e-9:
             columns["standing for"] = np.round(past.count / past.share, 1)
-        cells = [*columns.values(), *self.burning_cost]
-        rows = [[str(year), *map(format_number, own)] for year, *own in zip(past.year, *cells, strict=True)]
         expected = self.counts.params["rate"] * self.exposure
         model = [*[self.exposure] * scaled, *[math.nan] * ("standing for" in columns), expected]
-        summary = {
-            "average": [*(own.mean() for own in columns.values()), *(own["burning_cost"] for own in self.figures)],
-            "model": [*model, *(own["mean"] for own in self.figures)],
-        }
-        rows += [[label, *map(format_number, values)] for label, values in summary.items()]
+        cells = [
+            [
+                *(format_number(each, 4) for each in (*own, own.mean())),
+                "" if math.isnan(last) else format_number(last, 4),
+            ]
+            for own, last in zip(columns.values(), model, strict=True)
+        ]
+        for own, figures, year in zip(self.burning_cost, self.figures, self.years, strict=True):
+            cells.append(
+                [figure_text("cost", each, year._usual) for each in (*own, figures["burning_cost"], figures["mean"])]
+            )
+        rows = list(zip([*map(str, past.year), "average", "model"], *cells, strict=True))
         note = "Each year's claims, as listed and indexed, after the terms"
         note += ", and scaled to the exposure priced. The average weighs years by exposure." if scaled else "."
         return Table("Burning cost", ["year", *columns, *(layer.name for layer in self.layers)], rows, [note])
@@ -134,13 +140,13 @@ def annual_prices(
     """
     parsed, level, seed = as_layers(layers), check_level(level), check_whole("seed", seed, 0)
     treaties = [as_treaty(layer, aggregate_deductible, aggregate_limit, reinstatements) for layer in parsed]
-    severities = as_severities(severity, above, seed)
+    severities, unsupported = _severities(severity, above, seed)
     if severities.claims is None or severities.estimate.shape:
         raise InputError("Give dated claims, or one fit to them. For a distribution and a law of counts, call annual.")
     history = history_of(severities.claims, severities.estimate, severities.above, years, exposure)
     counts, volume = fit_history(history), _exposure_priced(history, exposure, next_exposure)
     results = [year_of(severities, counts, treaty, volume, seed) for treaty in treaties]
-    refusals = [refusal(severities, treaty, seed) for treaty in treaties]
+    refusals = [unsupported or refusal(severities, treaty, seed) for treaty in treaties]
     reaching, in_layer = map(list, zip(*map(history.in_layer, treaties), strict=True))
     recovered = [treaty.recovery(total) for treaty, total in zip(treaties, in_layer, strict=True)]
     scale = volume / np.where(history.exposure > 0, history.exposure, np.nan)
@@ -148,14 +154,27 @@ def annual_prices(
         _figures(year, level, bool(reason)) | {"burning_cost": float(own.sum() / history.exposure.sum() * volume)}
         for year, reason, own in zip(results, refusals, recovered, strict=True)
     ]
-    doubts = [*counts.warnings, *(text for year in results for text in year.warnings)]
+    doubts = [*filter(None, refusals), *counts.warnings, *(text for year in results for text in year.warnings)]
     doubts = list(dict.fromkeys(doubts + [text for treaty in treaties for text in history.understated(treaty)]))
+    if next_exposure is None and volume < 0.75 * history.exposure[-3:].max():
+        doubts.append(
+            f"The year is priced at the last exposure given, {format_number(volume)}, which is well below those just "
+            "before it. If that was part of a year, give the exposure of the year to be priced too."
+        )
     announce(doubts, "annual")
     notes = [f"{each.layer.name}: {each.describe()}." for each in treaties if each.describe()]
-    notes += [_count_note(counts, history, volume), *counts.notes, *results[0].notes]
+    notes += [_count_note(counts, history, volume), *counts.notes, *(results[0].notes if not unsupported else [])]
     burning_cost, doubts = [own * scale for own in recovered], [*doubts, *severities.warnings]
     past = reaching, in_layer, recovered, burning_cost
     return AnnualPrices(parsed, results, figures, refusals, counts, history, volume, *past, level, notes, doubts)
+
+
+def _severities(severity: SeverityLike, above: float | str | None, seed: int) -> tuple[Severities, str]:
+    """Where `price` could recommend nothing, its first model serves to count the claims, and its reason is kept."""
+    if isinstance(severity, Prices) and severity.recommendation is None and severity.fits:
+        fit = next(iter(severity.fits.values()))
+        return as_severities(fit, severity.above if above is None else above), severity.refusals[0]
+    return as_severities(severity, above, seed), ""
 
 
 def _exposure_priced(history: History, exposure: Exposure, given: float | str | None) -> float:

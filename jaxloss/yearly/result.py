@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxloss.basics import Displayable, Table, announce, check_level, format_number
+from jaxloss.basics import Displayable, Table, announce, check_level, figure, format_number
 from jaxloss.distributions import as_array, check_probability, common_shape
 from jaxloss.draws import central_interval, without_bias
 from jaxloss.errors import InputError
@@ -30,14 +30,21 @@ LABELS = {
 _SHARES = ("loss_on_line", "entry_probability", "exhaustion_probability")
 # A table's probabilities show no error as small as this.
 _UNSEEN = 1e-10
-Figure = Callable[[np.ndarray, np.ndarray], Estimate]
+# Takes flat arrays of rows and of arguments.
+Question = Callable[[np.ndarray, np.ndarray], Estimate]
 
 
-def figure_text(name: str, value: float) -> str:
-    """A figure as the tables write it."""
-    if name not in _SHARES or math.isnan(value):
+def figure_text(name: str, value: float, usual: float) -> str:
+    """A figure as the tables write it. Amounts take the decimals that suit a `usual` one, so that a column is steady."""
+    if not math.isfinite(value):
         return format_number(value)
-    return "under 0.0001%" if 0 < value < 1e-6 else f"{format_number(100 * value, 3)}%"
+    if name not in _SHARES:
+        return figure(value, f",.{_decimals(usual if 0 < usual < math.inf else value, 4)}f")
+    return "under 0.0001%" if 0 < value < 1e-6 else figure(value, f",.{min(_decimals(100 * value, 3), 4)}%")
+
+
+def _decimals(value: float, digits: int) -> int:
+    return min(max(0, digits - 1 - math.floor(math.log10(value))), 12) if value > 0 else 0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -166,16 +173,16 @@ class Year(Displayable):
         means = np.moveaxis(means.reshape(*self.shape, self.draws), -1, 0)
         return without_bias(means, estimate) if self._refitted else means
 
-    def _exceedance(self, largest: bool) -> Figure:
+    def _exceedance(self, largest: bool) -> Question:
         return self._recoveries.largest_sf if largest else self._recoveries.sf
 
-    def _level(self, largest: bool) -> Figure:
+    def _level(self, largest: bool) -> Question:
         return self._recoveries.largest_isf if largest else self._recoveries.isf
 
-    def _named(self, name: str) -> Figure:
+    def _named(self, name: str) -> Question:
         own, treaty = self._recoveries, self.treaty
         line = self._line if self._line < math.inf else math.nan
-        figures: dict[str, Figure] = {
+        questions: dict[str, Question] = {
             "mean": lambda row, _: own.mean(row),
             "std": lambda row, _: own.std(row),
             "loss_on_line": lambda row, _: Estimate(*(part / line for part in own.mean(row))),
@@ -187,9 +194,9 @@ class Year(Displayable):
             "value_at_risk": lambda row, zero: own.isf(row, zero + 0.005),
             "tail_value_at_risk": lambda row, zero: own.tail_mean(row, zero + 0.005),
         }
-        return figures[name]
+        return questions[name]
 
-    def _quietly(self, figure: Figure, argument: ArrayLike = 0.0) -> Estimate:
+    def _quietly(self, question: Question, argument: ArrayLike = 0.0) -> Estimate:
         given = np.asarray(as_array(argument))
         if np.isnan(given).any():
             raise InputError("An amount must be a number, not nan.")
@@ -197,7 +204,7 @@ class Year(Displayable):
         if not math.prod(shape):
             return Estimate.exact(np.zeros(shape))
         row = np.broadcast_to(np.arange(math.prod(self.shape)).reshape(self.shape), shape)
-        return Estimate(*(part.reshape(shape) for part in figure(row.ravel(), np.broadcast_to(given, shape).ravel())))
+        return Estimate(*(part.reshape(shape) for part in question(row.ravel(), np.broadcast_to(given, shape).ravel())))
 
     def _doubts(self, label: str, found: Estimate, negligible: float = 0) -> list[str]:
         """Say by how much figures miss their accuracy, and keep that among the warnings."""
@@ -215,13 +222,13 @@ class Year(Displayable):
             self.warnings.append(sentence)
         return [sentence]
 
-    def _report(self, name: str, figure: Figure | None = None, argument: ArrayLike = 0.0) -> np.ndarray:
-        found = self._quietly(figure or self._named(name), argument)
+    def _report(self, name: str, question: Question | None = None, argument: ArrayLike = 0.0) -> np.ndarray:
+        found = self._quietly(question or self._named(name), argument)
         announce(self._doubts(LABELS.get(name, name), found), "annual")
         return found.value[()]
 
-    def _for_table(self, name: str, figure: Figure | None = None, argument: ArrayLike = 0.0) -> np.ndarray:
-        found = self._quietly(figure or self._named(name), argument)
+    def _for_table(self, name: str, question: Question | None = None, argument: ArrayLike = 0.0) -> np.ndarray:
+        found = self._quietly(question or self._named(name), argument)
         unit = 1 if name in _SHARES or self._line == math.inf else self._line * (1e4 if name == "std" else 1)
         self._doubts(LABELS.get(name, name), found, _UNSEEN * unit)
         return found.value
@@ -229,6 +236,10 @@ class Year(Displayable):
     @cached_property
     def _figures(self) -> dict[str, np.ndarray]:
         return {name: self._for_table(name) for name in LABELS}
+
+    @property
+    def _usual(self) -> float:
+        return float(self.plug_in._figures["mean"])
 
     @cached_property
     def _return_levels(self) -> list[np.ndarray]:
@@ -246,7 +257,7 @@ class Year(Displayable):
             return [Table(title, [], [], [note, *self.notes, *(f"Warning: {text}" for text in self.warnings)])]
         years = {"predictive": self, "plug-in": self.plug_in} if self.draws else {"plug-in": self}
         rows = [
-            [label, *(figure_text(name, float(year._figures[name])) for year in years.values())]
+            [label, *(figure_text(name, float(year._figures[name]), self._usual) for year in years.values())]
             for name, label in LABELS.items()
             if self._line < math.inf or name != "loss_on_line"
         ]
@@ -265,6 +276,7 @@ def return_table(year: Year) -> Table:
     if year.draws:
         columns["plug-in"] = year.plug_in._return_levels[0]
     columns["largest claim"] = year._return_levels[1]
-    rows = [[str(period), *map(format_number, own)] for period, *own in zip(PERIODS, *columns.values(), strict=True)]
+    cells = [[figure_text("level", level, year._usual) for level in levels] for levels in columns.values()]
+    rows = list(zip(map(str, PERIODS), *cells, strict=True))
     note = "The largest claim is its payment in the layer, before the aggregate terms."
     return Table(f"Return periods of {year.treaty.layer.name}", ["one year in", *columns], rows, [note])

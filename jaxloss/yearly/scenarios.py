@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from jaxloss.errors import InputError
 from jaxloss.pricing import Layer
 from jaxloss.yearly.counts import log_generating, log_probability
 from jaxloss.yearly.grid import snapped
 from jaxloss.yearly.losses import Losses
 
-_SKETCH_OCTAVES, _SKETCH_DRAWS = np.arange(-24.0, 40), 32
-_AT_ONCE = 2**18
+_SKETCHED, _SKETCH_DRAWS = 0.999 * 2 ** np.arange(-20.0, 28), 32
+_AT_ONCE, _MOST_GRIDS = 2**16, 250_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +93,25 @@ class Scenarios:
 
     def sketch(self, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Payments an octave apart, and about how many claims exceed each."""
-        amount = self.unit[row, None] * 2**_SKETCH_OCTAVES * 0.999
+        return self.unit[row, None] * _SKETCHED, self._sketch[row]
+
+    @functools.cached_property
+    def _sketch(self) -> np.ndarray:
+        if len(self.rate) > _MOST_GRIDS:
+            raise InputError(
+                f"This needs a grid for each of {len(self.rate):,} sets of parameters, and one call takes at most "
+                f"{_MOST_GRIDS:,}. Use fewer draws, or shorter arrays of parameters."
+            )
         some = slice(None, None, max(1, self.rate.shape[1] // _SKETCH_DRAWS))
-        return amount, self.exceeding(row, amount, some).mean(1)
+        return self.exceeding(np.arange(len(self.rate)), self.unit[:, None] * _SKETCHED, some).mean(1)
+
+    @functools.cached_property
+    def lump(self) -> np.ndarray:
+        """By row, roughly the payment that nearly all claims are close to, if there is one below the limit; else inf."""
+        exceeding, paying = self._sketch, self.paying.mean(1)[:, None]
+        nearly_all, few = (exceeding > 0.95 * paying).sum(1), (exceeding > 0.05 * paying).sum(1)
+        narrow = (few <= nearly_all + 1) & (nearly_all > 0) & (self.full.mean(1) < 0.5 * paying[:, 0])
+        return np.where(narrow, self.unit * _SKETCHED[nearly_all - 1], math.inf)
 
     def bucket_means(self, row: np.ndarray, draws: slice, step: np.ndarray, nodes: int) -> np.ndarray:
         """`exceeding`, averaged over each bucket of a row's grid."""
