@@ -67,6 +67,8 @@ def assemble(sheets: Sequence[Sheet], keywords: Values, request: Request, notes:
     stack = Stack.of_claims(
         sheets, sources.totalled, request.claim_id, request.keep_rows, request.skip_rows, request.date_order
     )
+    for keyword, heading in sources.columns.items():
+        stack.heading(heading, keyword)
     date = None if request.date is None else stack.heading(request.date, "date")
     headings = sources.headings | ({} if date is None else {"date": date})
     read = stack.summary(", ".join(f"{key} from {quoted(heading)}" for key, heading in headings.items()))

@@ -77,7 +77,7 @@ def _holds_dates(stack: Stack, heading: str, value: str, named_so: object) -> bo
         return False
     if named_so:
         return not (stack.dates(heading, quoted(heading))[0] == UNREADABLE)[stack.used].any()
-    return bool(np.isnan(stack.values(heading)[stack.used]).all())
+    return len(value) > 2 and bool(np.isnan(stack.values(heading)[stack.used]).all())
 
 
 def _equal(stack: Stack, condition: Condition, heading: str, is_date: bool) -> np.ndarray:

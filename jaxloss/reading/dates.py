@@ -44,6 +44,7 @@ _TIME = re.compile(
     r"(?:[\s:_,]+|(?<=\d)t)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?(?: ?(?:z|utc|gmt|[a-z]{1,3}t)\b)?"
     r"(?: ?[-+]\d\d(?::?\d\d)?\b)?"
 )
+_ALL_DIGITS = re.compile(r"([0-9]+)[-./]([0-9]+)[-./]([0-9]+)")
 _QUARTER = re.compile(r"(?<![a-z])[qh][1-4](?!\d)|(?<!\d)[1-4]q")
 _NUMBER = re.compile(r"(\d{4,5})[.,]\d+|(\d\d?)[,. ](\d{3})")  # with a fraction, or with a thousands mark
 
@@ -146,6 +147,8 @@ def _ways(text: str, order: str | None) -> _Ways:
         text = number[1] or number[2] + number[3]
     if text.startswith("-"):
         return _Ways()
+    if digits := _ALL_DIGITS.fullmatch(text):
+        return _three_numbers(*digits.groups())
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", _QUARTER.sub(" ", text)))
     numbers = re.findall("[0-9]+", text)
     words = [

@@ -40,12 +40,17 @@ def as_arrow(block: bytes) -> Any:
     return pa.Array.from_buffers(pa.large_binary(), len(ends), buffers)
 
 
+def from_arrow(array: Any, dtype: type[np.generic]) -> np.ndarray:
+    """Arrow's own `to_numpy` imports pandas."""
+    return np.frombuffer(array.buffers()[1], dtype, len(array))
+
+
 def distinct_cells(block: bytes) -> tuple[list[bytes], np.ndarray | slice]:
     """Some cells, and the index that spreads them over the block's."""
     if len(block) < WORTH_ARROW:
         return block.split(b"\0")[:-1], slice(None)
     encoded = as_arrow(block).dictionary_encode()
-    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    return encoded.dictionary.to_pylist(), from_arrow(encoded.indices, np.int32)
 
 
 class Texts:
@@ -74,12 +79,13 @@ class Texts:
 
     def without(self, markers: Iterable[str]) -> "Texts":
         """With the cells that read as one of the markers, in any case, made blank. "-" covers "$ -" too."""
-        data = self.data
-        for marker in (own.strip() for own in markers):
+        data, markers = self.data, [own.strip() for own in markers]
+        lower = data.lower() if markers else b""
+        for marker in markers:
             spellings = {
                 own.encode(errors="replace") for own in (marker, marker.lower(), marker.upper(), marker.title())
             }
-            if marker and any(own.lower() in data.lower() for own in spellings):
+            if marker and any(own.lower() in lower for own in spellings):
                 around = rb"(?:[ \t\2]|\$|%s|%s)*" % ("€".encode(), "£".encode())
                 pattern = rb"\0%s(?:%s)%s(?=\0)" % (around, b"|".join(map(re.escape, spellings)), around)
                 data = re.sub(pattern, b"\0", b"\0" + data, flags=re.IGNORECASE)[1:]

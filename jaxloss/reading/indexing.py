@@ -104,7 +104,7 @@ def _index(source: object) -> dict[int, float]:
 
 
 def _year(given: object, subject: str) -> int:
-    if (stamp := stamp_of(str(given))) <= 0 or len(str(given).strip()) < 2:
+    if (stamp := stamp_of(str(given))) <= 0 or re.fullmatch(r"\d|\d{5}", str(given).strip()):
         raise InputError(f"{subject} is not a year. Give one such as 2024.")
     return stamp // YEAR
 

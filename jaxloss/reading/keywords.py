@@ -70,7 +70,7 @@ def wanted_headings(keywords: Mapping[str, object]) -> tuple[str, ...]:
 
 def resolve(sheets: Sequence[Sheet], keywords: Values) -> Sources:
     """Tell headings from numbers, and check that the keywords go together."""
-    first = sheets[0]
+    first = max(sheets, key=lambda sheet: sum(bool(sheet.find(heading)) for heading in wanted_headings(keywords)))
     given = {keyword: value for keyword, value in keywords.items() if value is not None and keyword not in SUMMED}
     named = {keyword: texts for keyword in SUMMED if (texts := _amount_texts(keywords, keyword))}
     if not named and given.keys().isdisjoint(AMOUNTS):

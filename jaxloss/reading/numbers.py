@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 
 from jaxloss.reading.forms import Form, form_of
-from jaxloss.reading.grid import WORTH_ARROW, Texts, as_arrow, distinct_cells
+from jaxloss.reading.grid import WORTH_ARROW, Texts, as_arrow, distinct_cells, from_arrow
 
 _TO_NINES = bytes.maketrans(b"012345678", b"9" * 9)
 _TO_PYTHON = bytes.maketrans(b",", b".")
@@ -96,7 +96,7 @@ class Shapes:
 def _floats(block: bytes) -> np.ndarray:
     if len(block) >= WORTH_ARROW:
         with contextlib.suppress(ValueError):  # Python also reads what is out of range
-            return as_arrow(block).cast("float64").to_numpy()
+            return from_arrow(as_arrow(block).cast("float64"), np.float64)
     return np.array(list(map(float, block.split(b"\0")[:-1])), np.float64)
 
 

@@ -12,8 +12,12 @@ from jaxloss.reading.labels import Labels
 from jaxloss.reading.sheet import plain_heading
 from jaxloss.reading.stack import Stack
 
-_NO_IDENTIFIER = MISSING_WORDS | {"-", "--", "?", "#n/a", "unknown", "tbd", "tba", "tbc"}
-_ROUNDED = re.compile(r"(?:^|\n)\d[.,]\d{1,6}[eE]\+\d+(?=\n|$)")
+_NO_IDENTIFIER = {
+    spelling
+    for word in (*MISSING_WORDS, "NaN", "-", "--", "?", "#n/a", "unknown", "tbd", "tba", "tbc")
+    for spelling in (word, word.upper(), word.title())
+}
+_ROUNDED = re.compile(r"\d[.,]\d{1,6}[eE]\+\d+")
 _IDENTIFIER = re.compile(
     r"(?:claim|case|schaden|sinistre|siniestro|occurrence|incident)s?|ref(?:erence)?|id|"
     r"(?:claim|clm|case|loss|schaden|sinistre|occurrence|incident|file) ?(?:id|no|nr|num|nbr|number|nummer|#|ref\w*)\.?"
@@ -27,16 +31,25 @@ class Payments:
     def __init__(self, stack: Stack, heading: str, segments: Labels | None) -> None:
         self.stack, self.heading = stack, stack.heading(heading, "claim_id")
         labels, label = stack.labels(self.heading), f"claim_id (column {quoted(self.heading)})"
-        absent = labels.where([len(name) < 8 and name.casefold() in _NO_IDENTIFIER for name in labels.names])
+        absent = labels.where(list(map(_NO_IDENTIFIER.__contains__, labels.names)))
         remedy = "Give every payment the identifier of its claim, or leave those rows out with where= or skip_rows=."
         stack.refuse(absent, f"{label} is missing", remedy, self.heading)
-        if _ROUNDED.search("\n".join(labels.names)):
+        if "+" in "".join(labels.names):
             rounded = labels.where([bool(_ROUNDED.fullmatch(name)) for name in labels.names])
             remedy = "Different claims may now look alike. Export the listing again, with that column as text."
             stack.refuse(rounded, f"{label} was rounded by a spreadsheet", remedy, self.heading)
         self.claim, self.count = labels.codes, len(labels.names)
         if partial := np.count_nonzero(labels.present(stack.used) & labels.present(stack.table & ~stack.used)):
             stack.notes.append(f"The conditions left out some of the payments of {counted(partial, 'claim')}.")
+        if len(stack.spans) > 1:
+            sheets = sum(
+                np.bincount(self.claim[span][stack.used[span]], minlength=self.count) > 0 for span in stack.spans
+            )
+            if shared := np.count_nonzero(sheets > 1):
+                stack.notes.append(
+                    f"The rows of {counted(shared, 'claim')} are in several of the {stack.name}, and were summed. "
+                    "That is wrong if each restates the claims, or numbers them afresh."
+                )
         if segments is not None:
             whole = self.firsts().sum()
             pairs, self.claim = np.unique(
@@ -107,7 +120,7 @@ def note_repeated_identifier(stack: Stack, taken: list[str]) -> None:
                     [column[:_ROWS_SEARCHED] if isinstance(column, np.ndarray) else column.head(_ROWS_SEARCHED)]
                 )
                 each += [labels.names[code] for code in labels.codes[part.used[:_ROWS_SEARCHED]].tolist()]
-        counts = Counter(name for name in each if name.casefold() not in _NO_IDENTIFIER)
+        counts = Counter(name for name in each if name not in _NO_IDENTIFIER)
         if len(counts) > 1 and (most := counts.most_common(1)[0])[1] > 1:
             stack.notes.append(
                 f"The column {quoted(heading)} repeats: {quoted(most[0])} is in {most[1]:,} rows. Each row was taken "

@@ -56,8 +56,10 @@ class Stack:
         kept, skipped = _rows_by_sheet(sheets, keep_rows, "keep_rows"), _rows_by_sheet(sheets, skip_rows, "skip_rows")
         for sheet, keep, skip in zip(sheets, kept, skipped, strict=True):
             with _naming(sheet, len(sheets) > 1):
-                key = None if identifier is None else sheet.position(identifier, "claim_id")
-                selections.append(Selection(sheet, [sheet.position(*own) for own in amounts], keep, skip, key))
+                key = None if identifier is None else _position(sheets, sheet, identifier, "claim_id")
+                selections.append(
+                    Selection(sheet, [_position(sheets, sheet, *own) for own in amounts], keep, skip, key)
+                )
         return cls(selections, date_order)
 
     def using(self, rows: np.ndarray) -> "Stack":
@@ -87,7 +89,7 @@ class Stack:
         """The heading as the first sheet spells it, after checking that every sheet has it."""
         if self.is_origin(heading):
             return heading
-        positions = [sheet.position(heading, keyword) for sheet in self.sheets]
+        positions = [_position(self.sheets, sheet, heading, keyword) for sheet in self.sheets]
         return self.sheets[0].headings[positions[0]] or heading
 
     def _columns(self, heading: str) -> list[tuple[Selection, int]]:
@@ -184,9 +186,12 @@ class Stack:
         """Say what was read."""
         if len(self.parts) == 1:
             return self.parts[0].summary(columns)
-        each = ", ".join(f"{part.used.sum():,} in {part.sheet.name}" for part in self.parts[:30])
-        more = " and so on" * (len(self.parts) > 30)
-        return f"Read {counted(int(self.used.sum()), 'row')} from {self.name} ({each}{more}): {columns}."
+        files: dict[str, list[str]] = {}
+        for part in self.parts:
+            sheet = f" in {quoted(part.sheet.sheet_name)}" * bool(part.sheet.sheet_name)
+            files.setdefault(part.sheet.file_name, []).append(f"{part.used.sum():,}{sheet}")
+        each = "; ".join(f"{quoted(name)} has {', '.join(own)}" for name, own in files.items())
+        return f"Read {counted(int(self.used.sum()), 'row')} from {self.name} ({each}): {columns}."
 
     def part_notes(self) -> list[str]:
         """The notes of the sheets. One that recurs with other rows and cells is given once."""
@@ -219,6 +224,16 @@ class Stack:
                 if len(shown) == 1:
                     ((mark, other),) = shown.items()
                     sheet.read_again(at, mark, f"as in {other.name}")
+
+
+def _position(sheets: Sequence[Sheet], sheet: Sheet, heading: str, keyword: str) -> int:
+    if not sheet.find(heading) and any(other.find(heading) for other in sheets):
+        choose = ", or name the sheets to read with sheet=" * bool(sheet.sheet_name)
+        raise InputError(
+            f"{keyword}={quoted(heading)} is not a column of {sheet.name}, as it is elsewhere. {sheet.listing()} "
+            f"Give the column the same heading everywhere{choose}."
+        )
+    return sheet.position(heading, keyword)
 
 
 def _joined(pieces: list[np.ndarray]) -> np.ndarray:

@@ -45,11 +45,10 @@ def not_claims(
     rows = _Rows(sheet, amounts, kept, skipped, identifier)
     headings = rows.repeated_headings()
     rows.set_aside(headings, "the headings again")
-    rows.set_aside(rows.captions(headings), "the title of a section", _KEEP)
+    rows.set_aside(rows.captions(headings), "the year of a section", _KEEP)
     rows.set_aside(rows.mask([0] * rows.starts_with_units()), "the units")
     rows.find_summaries()
     rows.find_text()
-    rows.set_aside(rows.section_labels(), "the title of a section", _KEEP)
     return rows.aside, rows.notes
 
 
@@ -111,7 +110,8 @@ class _Rows:
     def section_labels(self) -> np.ndarray:
         """Lone cells that head a group of claims. A claim with only its identifier filled in is not one."""
         claims = self.has_amount & ~self.aside
-        lone = (self.sizes == 1) & ~self.has_amount & ~self.aside & np.r_[(claims | self.aside)[1:], False]
+        lone = (self.sizes == 1) & ~self.has_amount & ~self.aside
+        lone &= np.cumsum(claims[::-1])[::-1] > 0
         lone &= ~np.any([self.filled[position] for position in self.amounts], axis=0)
         if not lone.any() or not claims.any():
             return np.zeros_like(lone)
@@ -298,7 +298,7 @@ class _Rows:
             for row in lone
             if row < claims[-1] and (self.is_rule(row) or ((self.usual > 2 or ragged[row]) and self.is_prose(row)))
         ]
-        self.set_aside(self.mask(between), "text between the claims")
+        self.set_aside(self.mask(between) | self.section_labels(), "text between the claims")
         self.set_aside(self.mask(below), "text below the claims")
 
     def is_prose(self, row: int) -> bool:

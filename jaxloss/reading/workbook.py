@@ -18,11 +18,13 @@ from jaxloss.errors import InputError
 from jaxloss.reading import limits
 from jaxloss.reading.grid import Grid
 from jaxloss.reading.headings import headings_found, sheet_from_grid
-from jaxloss.reading.sheet import Layout, NoRows, Sheet
+from jaxloss.reading.selection import Selection
+from jaxloss.reading.sheet import Layout, NoRows, Sheet, plain_heading
 from jaxloss.reading.source import Content
 
 EVERY_SHEET = "all"
 _MOST_LISTED = 20
+_FEWEST_SUMMARISED = 5  # fewer rows can add up to another sheet by chance
 
 
 class Book(NamedTuple):
@@ -80,7 +82,12 @@ def read_workbook(content: Content, layout: Layout) -> Book:
 
     amounts = layout.amounts or tuple(filter(None, sheet_named(best).headings))
     chosen = with_rows(name for name in grids if name in named or headings_found(grids[name], amounts))
-    if passed := [name for name in ([best, *others] if len(grids) > len(named) else grids) if name not in chosen]:
+    summaries = [name for name in _summaries(chosen, amounts) if name not in named]
+    if summaries:
+        notes.append(f"Passed over {listed(summaries)} of {content.name}, which adds up to the other sheets.")
+    passed = [name for name in ([best, *others] if len(grids) > len(named) else grids) if name not in chosen]
+    chosen = {name: sheet for name, sheet in chosen.items() if name not in summaries}
+    if passed:
         # A year whose amounts have another heading must not pass as a cover sheet.
         known = tuple(heading for sheet in chosen.values() for heading in sheet.headings if heading)
         doubtful = [name for name in with_rows(set(passed) & set(grids)) if headings_found(grids[name], known)]
@@ -92,6 +99,28 @@ def read_workbook(content: Content, layout: Layout) -> Book:
         if rest := [name for name in passed if name not in doubtful]:
             notes.append(f"Passed over {listed(rest)} of {content.name}, as hidden or without claims.")
     return Book(list(chosen.values()) or [sheet_named(best)], notes, set(book["matched"]))
+
+
+def _summaries(sheets: dict[str, Sheet], amounts: tuple[str, ...]) -> list[str]:
+    """The sheets with other headings than the longest, whose amounts add up to those of the sheets like it."""
+    headings = {name: set(map(plain_heading, sheet.headings)) - {""} for name, sheet in sheets.items()}
+    usual = headings[max(sheets, key=lambda name: sheets[name].length)] if sheets else set()
+    alike = [sheets[name] for name in sheets if headings[name] >= usual]
+
+    def total(sheet: Sheet, heading: str) -> float:
+        if len(at := sheet.find(heading)) != 1:
+            return np.nan
+        return float(np.nansum(sheet.reading(at[0]).values[Selection(sheet, at).used]))
+
+    def sums_the_others(sheet: Sheet) -> bool:
+        own = {heading: total(sheet, heading) for heading in amounts}
+        own = {heading: value for heading, value in own.items() if abs(value) > 0}
+        others = [sum(total(other, heading) for other in alike) for heading in own]
+        return bool(own) and np.allclose(list(own.values()), others, 1e-7, 0)
+
+    if sum(sheet.length for sheet in alike) < _FEWEST_SUMMARISED:
+        return []
+    return [name for name, sheet in sheets.items() if not headings[name] >= usual and sums_the_others(sheet)]
 
 
 def _holds_claims(grid: Grid, layout: Layout, model: Sheet) -> bool:

@@ -83,3 +83,18 @@ def test_bad_columns_are_refused(arguments, message):
 def test_a_table_is_sent_to_read_claims(frame):
     with pytest.raises(InputError, match="read_claims"):
         as_claims(frame({"loss": [1, 2]}))
+
+
+@pytest.mark.parametrize(
+    "year", [[2019, 2021, 2022], np.array(["2019-12-31", "2021-01-01", "2022-06"], "datetime64[D]")]
+)
+def test_years_follow_their_claims_and_the_span_counts_those_dropped(year):
+    claims = Claims([1, 7, 9], deductible=5, below_deductible="drop", year=year)
+    assert (claims.year.tolist(), claims.years) == ([2021, 2022], (2019, 2020, 2021, 2022))
+    assert claims._take(claims.lower > 8).year.tolist() == [2022]
+
+
+@pytest.mark.parametrize("year", [2020.5, None, 20200101])
+def test_what_is_no_year_is_refused(year):
+    with pytest.raises(InputError, match=r"year is .*row 2"):
+        Claims([1, 2], year=[2020, year])

@@ -31,12 +31,13 @@ def test_help_loads_no_numerical_library(spawn):
 @pytest.mark.slow
 def test_the_cache_is_filled_and_a_damaged_one_is_harmless(spawn, claims_file, tmp_path):
     cache = tmp_path / "cache"
-    first = spawn("fit", claims_file, *EXPONENTIAL, JAXLOSS_CACHE_DIR=cache).communicate()
-    entries = list(cache.iterdir())
+    mixture = ["fit", claims_file, "--loss", "amount", "--model", "exponential:2", "--json"]
+    first = spawn(*mixture, JAXLOSS_CACHE_DIR=cache).communicate()
+    entries = list((cache / "programs").iterdir())
     assert entries
     for entry in entries:
         entry.write_bytes(b"cut short")
-    assert spawn("fit", claims_file, *EXPONENTIAL, JAXLOSS_CACHE_DIR=cache).communicate() == (first[0], "")
+    assert spawn(*mixture, JAXLOSS_CACHE_DIR=cache).communicate() == (first[0], "")
 
 
 @needs_posix

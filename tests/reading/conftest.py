@@ -1,3 +1,6 @@
+import io
+
+import openpyxl
 import pytest
 
 from jaxloss.reading import read_claims
@@ -13,3 +16,20 @@ def read(tmp_path):
         return read_claims(path, **keywords)
 
     return read
+
+
+@pytest.fixture(scope="session")
+def workbook():
+    """The bytes of a workbook, from the rows of each sheet."""
+
+    def workbook(sheets):
+        book = openpyxl.Workbook()
+        book.remove(book.active)
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append(row)
+        book.save(stream := io.BytesIO())
+        return stream.getvalue()
+
+    return workbook

@@ -110,6 +110,7 @@ def test_reading_a_plain_file_and_describing_import_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], input="x\n5\n", text=True).strip() == "set()"
 
 
+@pytest.mark.filterwarnings("ignore:.*also writes")
 def test_blank_zero_and_negative_amounts_are_named_and_can_be_dropped(read):
     text = "Title\nid,x,d\nA,5,1\nB,,\nC,$ -,0\nD,(3),0\nE,0,0\nF,9,1\n"
     with pytest.raises(InputError, match=r"row 4, zero in 2 rows \(5, 7\), negative in row 6.*'blank,zero,negative'"):
