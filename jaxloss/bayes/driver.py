@@ -8,6 +8,7 @@ from numpyro import distributions as dist
 
 from jaxloss.basics import announce, check_whole
 from jaxloss.bayes import diagnostics
+from jaxloss.bayes.factors.driver import rated_posterior
 from jaxloss.bayes.laplace import laplace_draws
 from jaxloss.bayes.model import as_fit
 from jaxloss.bayes.nuts import run_chains
@@ -15,10 +16,12 @@ from jaxloss.bayes.priors import priors_for, treats_alike
 from jaxloss.bayes.result import Posterior, Start, free_labels
 from jaxloss.bayes.space import sites_of
 from jaxloss.bayes.target import Target
-from jaxloss.claims import Claims
+from jaxloss.claims import Claims, as_claims
+from jaxloss.design import TableLike
 from jaxloss.distributions import Distribution
 from jaxloss.errors import InputError
-from jaxloss.fitting import Fit, flatten
+from jaxloss.fitting import Fit, as_model, flatten
+from jaxloss.rating import Factors, FormulaLike, RatedFit, fit_factors
 from jaxloss.resampling import held_notes, matched
 from jaxloss.runtime import float64
 
@@ -46,6 +49,8 @@ def posterior(
     *,
     method: str = "nuts",
     progress: Callable[[int, int, str], None] | None = None,
+    formula: FormulaLike | None = None,
+    data: TableLike | None = None,
 ) -> Posterior:
     """Draw from the posterior of any model that `fit` accepts. A doubtful result is returned with `warnings`.
 
@@ -58,6 +63,8 @@ def posterior(
         seed: The draws depend on it alone.
         method: "nuts", or "laplace" for a quick normal approximation that importance sampling checks and corrects.
         progress: Called with the iterations done, their total and the model's name.
+        formula, data: Rating factors, as for `fit`, and also `(1 | group)` for credibility. The result is then a
+            `RatedPosterior`, and `priors` may name rows of its `coefficients`.
 
     >>> post = posterior([100, 200, 600, 900], "exponential", method="laplace")
     >>> low, high = post.interval(lambda law: law.layer(500, 1000))
@@ -68,7 +75,31 @@ def posterior(
     seed = check_whole("seed", seed, 0)
     if method not in ("nuts", "laplace"):
         raise InputError(f'The method must be "nuts" or "laplace", not {method!r:.40}.')
-    fit = as_fit(claims, model, seed)
+    if formula is None and data is None:
+        fit = as_fit(claims, model, seed)
+    elif isinstance(claims, Fit) or model is None:
+        raise InputError("With a formula, pass claims and a model. A fit with rating factors can be passed alone.")
+    else:
+        fit = fit_factors(as_model(model), Factors.of(as_claims(claims), formula, data), seed=seed)
+
+    def report(done: int, total: int) -> None:
+        if progress:
+            progress(done, total, fit.model)
+
+    if isinstance(fit, RatedFit):
+        return rated_posterior(fit, priors, draws, chains, seed, method, report)
+    return _plain_posterior(fit, priors, draws, chains, seed, method, report)
+
+
+def _plain_posterior(
+    fit: Fit,
+    priors: Mapping[str, dist.Distribution] | None,
+    draws: int,
+    chains: int,
+    seed: int,
+    method: str,
+    report: Callable[[int, int], None],
+) -> Posterior:
     bound = fit._bound()
     if not (sites := sites_of(bound, fit)):
         raise InputError(f"{fit.model} has no free parameter to sample. Leave at least one unset.")
@@ -87,10 +118,6 @@ def posterior(
             )
     if not fit.converged:
         warnings.append(diagnostics.NO_MAXIMUM)
-
-    def report(done: int, total: int) -> None:
-        if progress:
-            progress(done, total, fit.model)
 
     stats: dict[str, np.ndarray] = {}
     pareto_k = None

@@ -21,12 +21,13 @@ from jaxloss.claims import Claims
 from jaxloss.distributions import FAMILIES, Distribution, ErlangMixture, Excess, Family, Mixture, Splice, Zero
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Optimum, Ranking
+from jaxloss.rating import RatedFit
 from jaxloss.saving.atomic import atomically, writable_target
 from jaxloss.saving.histories import read_history, write_history
 from jaxloss.version import __version__
 
 VERSION = 2
-_KEYS_OF_VERSION_2 = {"year", "adjustments"}
+_KEYS_OF_VERSION_2 = {"year", "adjustments", "factors"}
 _LARGEST_FILE = 4 * 2**30
 _UNLISTED = {"mixture": Mixture, "erlang": ErlangMixture, "splice": Splice, "excess": Excess, "zero": Zero}
 _COLUMNS = ("lower", "upper", "deductible", "upper_truncation", "weight", "max_loss", "min_loss")
@@ -112,8 +113,12 @@ def _read_claims(record: dict[str, Any]) -> Claims:
 
 
 def _write_fit(fit: Fit) -> dict[str, Json]:
+    if isinstance(fit, RatedFit):
+        laws = {"factors": fit._to_json() | {"template": _write_law(fit._regression.template)}}
+    else:
+        laws = {"distribution": _write_law(fit.distribution)}
     return {name: getattr(fit, name) for name in _PLAIN_FIT_FIELDS} | {
-        "distribution": _write_law(fit.distribution),
+        **laws,
         "template": _write_law(fit._template),
         "covariance": _numbers(fit._covariance),
         "optima": [
@@ -127,9 +132,8 @@ def _write_fit(fit: Fit) -> dict[str, Json]:
 
 
 def _read_fit(record: dict[str, Any], claims: Claims) -> Fit:
-    return Fit(
-        **{name: record[name] for name in _PLAIN_FIT_FIELDS},
-        distribution=_read_law(record["distribution"]),
+    fields: dict[str, Any] = dict(
+        {name: record[name] for name in _PLAIN_FIT_FIELDS},
         claims=claims,
         optima=[Optimum(_read_law(own["distribution"]), own["loglik"], own["starts"]) for own in record["optima"]],
         _template=_read_law(record["template"]),
@@ -139,6 +143,9 @@ def _read_fit(record: dict[str, Any], claims: Claims) -> Fit:
         _tolerance=record["tolerance"],
         _trace={name: _array(column) for name, column in record["trace"]},
     )
+    if "factors" in record:
+        return RatedFit._from_json(record["factors"], _read_law(record["factors"]["template"]), **fields)
+    return Fit(distribution=_read_law(record["distribution"]), **fields)
 
 
 def _content(result: object) -> tuple[str, dict[str, Json]]:

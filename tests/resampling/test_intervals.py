@@ -192,7 +192,7 @@ def test_prices_take_a_bootstrap_in_place_of_a_fit_or_beside_it(simulate):
         prices = jl.price(fits, layers, 1000, draws=beside, level=0.9)
         assert list(prices.intervals) == ["exponential"]
         np.testing.assert_allclose(prices.to_frame()[["exponential low", "exponential high"]].T, expected)
-    headings = [row[0].strip() for row in prices._tables()[0].rows]
+    headings = [row[0].strip() for row in prices._tables()[-1].rows]
     assert headings[headings.index("exponential") :][:3] == ["exponential", "5%", "95%"]
     elsewhere = dataclasses.replace(boot, fit=jl.fit([100, 200, 600], "exponential"))
     for wrong in (elsewhere, [boot, boot], lognormal):

@@ -31,6 +31,9 @@ class Drawn(NamedTuple):
     spreads: np.ndarray
     sizes: list[np.ndarray]
 
+    def mean(self) -> "Drawn":
+        return jax.tree.map(lambda leaf: leaf.mean(0), self)
+
 
 def _from_priors(form: Form, density: Density, key: Array) -> tuple[Array, Array]:
     def one(key: Array) -> tuple[Array, Array]:
@@ -126,8 +129,8 @@ class RatedTarget(Sampled):
 
     def alone(self, drawn: Drawn, index: int) -> tuple[np.ndarray, np.ndarray]:
         """For each level of an effect, with all else at its mean: its unpooled estimate, and its information."""
-        means = [own.mean(0) for own in drawn.sizes]
-        free = self._start(self.data.density, drawn.coefficients.mean(0), np.inf)
+        coefficients, _, means = drawn.mean()
+        free = self._start(self.data.density, coefficients, np.inf)
         unit = self.priors.unit[drawn.coefficients.shape[1] + index]
 
         def slope(size: np.ndarray) -> np.ndarray:
