@@ -9,7 +9,7 @@ from jaxloss.version import __version__
 # A new name goes in _NAMES_BY_MODULE and, for editors and type checkers, in the imports below it.
 _SUBMODULES = ["datasets", "devices", "distributions", "plots", "tails"]
 _NAMES_BY_MODULE = {
-    "bayes": ["Posterior", "numpyro_model", "posterior", "to_numpyro"],
+    "bayes": ["Posterior", "RatedPosterior", "numpyro_model", "posterior", "to_numpyro"],
     "claims": ["Claims"],
     "descriptive": ["describe"],
     "distributions": [
@@ -65,7 +65,7 @@ _NAMES_BY_MODULE = {
 
 if TYPE_CHECKING:
     from jaxloss import datasets, devices, distributions, plots, tails
-    from jaxloss.bayes import Posterior, numpyro_model, posterior, to_numpyro
+    from jaxloss.bayes import Posterior, RatedPosterior, numpyro_model, posterior, to_numpyro
     from jaxloss.claims import Claims
     from jaxloss.descriptive import describe
     from jaxloss.distributions import (
