@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -20,7 +22,9 @@ from jaxloss.cli.annual import (
     Years,
 )
 from jaxloss.cli.destinations import Out, check_outputs, write_tables
-from jaxloss.cli.fit import Criterion, DrawsPerChain, Models, WithPosterior, bootstraps, check_draws, posteriors
+from jaxloss.cli.fit import Criterion, DrawsPerChain, Models, WithPosterior
+from jaxloss.cli.formulas import Formulas, RatingFactors
+from jaxloss.cli.modelling import Modelling
 from jaxloss.cli.options import (
     AsJson,
     ClaimsFile,
@@ -28,24 +32,22 @@ from jaxloss.cli.options import (
     Level,
     Replicates,
     Seed,
-    check_needed,
-    check_replicates,
     checked_level,
     with_claims_file,
 )
-from jaxloss.cli.output import claims_tables, claims_text, print_json, print_tables
+from jaxloss.cli.output import claims_tables, claims_text, print_json, print_tables, ranking_document
 from jaxloss.cli.price_tables import Pricing, prices_by_segment
 from jaxloss.cli.reports import Report, write_report
+from jaxloss.cli.risks import SHOWN, RisksFile, kinds_of_risk, price_risks, read_risks
 from jaxloss.cli.saved import Save, saved_ranking
 from jaxloss.cli.segments import By, each_segment, segments_document
-from jaxloss.cli.terminal import progress_bar
 from jaxloss.errors import InputError
 
 if TYPE_CHECKING:
+    from jaxloss.basics import Table
+    from jaxloss.pricing import Layer
+    from jaxloss.reading import Listing
     from jaxloss.report import Result
-
-# From light tails to heavy ones.
-_MODELS = ["exponential", "weibull", "lognormal", "loglogistic", "gpd", "pareto"]
 
 Layers = Annotated[
     list[str] | None,
@@ -59,6 +61,21 @@ Above = Annotated[
     str | None,
     typer.Option(metavar="AMOUNT", help="Price per claim above this amount. The default is the smallest deductible."),
 ]
+
+
+class _Cover(NamedTuple):
+    layers: list[Layer]
+    above: float | None
+    level: float
+
+
+class _Output(NamedTuple):
+    """For the terminal, a workbook, JSON and the report."""
+
+    shown: list[Table]
+    in_full: Callable[[], list[Table]]
+    document: Callable[[], dict[str, object]]
+    reported: Sequence[Result] | Mapping[str, Sequence[Result] | str]
 
 
 @with_claims_file
@@ -82,6 +99,8 @@ def price(
     posterior: WithPosterior = False,
     draws: DrawsPerChain = None,
     level: Level = None,
+    formula: Formulas = None,
+    risks: RisksFile = None,
     by: By = None,
     save: Save = None,
     out: Out = None,
@@ -93,64 +112,111 @@ def price(
 
     Each price is the expected payment per claim, with its interval, beside the burning cost and six models.
     FILE may be a fit written by --save: it is priced as it stands, unless --model asks for others on its claims.
+    With rating factors, each of --risks gets its own price under the best model.
     """
     from jaxloss.pricing import as_amount, as_layers
 
     # A mistyped option should not cost the wait for the fits.
-    parsed, threshold = as_layers(layers or []), None if above is None else as_amount("--above", above)
-    check_needed({"--bootstrap-kind": kind}, "--bootstrap", bootstrap is not None)
-    check_draws(draws, posterior)
-    if posterior and bootstrap is not None:
-        raise InputError("Each price has one interval. Give --bootstrap or --posterior, not both.")
-    check_replicates("--bootstrap", bootstrap)
-    coverage = checked_level(level)
+    cover = _Cover(
+        as_layers(layers or []), None if above is None else as_amount("--above", above), checked_level(level)
+    )
+    factors = RatingFactors(formula)
+    modelling = Modelling(models, criterion.value, bootstrap, kind, posterior, draws, save, seed)
+    modelling.check(factors.pooled)
+    terms = AnnualTerms(reinstatements, aggregate_deductible, aggregate_limit, years, exposure, next_exposure)
+    terms.check(annual, cover.layers)
     if by is not None and save is not None:
         raise InputError("--save writes one fit, and --by makes several. To save one, choose its segment with --where.")
-    terms = AnnualTerms(reinstatements, aggregate_deductible, aggregate_limit, years, exposure, next_exposure)
-    terms.check(annual, parsed)
-    _check_outputs(source, [terms.exposure_file], save=save, report=report, out=out)
+    if risks is None and source.file.suffix.lower() == ".json" and len(source.files) == 2:
+        source, risks = replace(source, more_files=None), source.files[1]
+    others = [path for path in (terms.exposure_file, risks) if path is not None]
+    _check_outputs(source, others, save=save, report=report, out=out)
+
     saved = saved_ranking(source)
-    if saved is not None and by is not None:
-        raise InputError("--by needs a column of the listing, which a saved fit does not keep. Give the listing.")
-    listing = source.listing(by) if saved is None else None
-    whole = listing.claims if listing else saved.best.claims  # type: ignore[union-attr]
+    rated = bool(factors) or (saved is not None and isinstance(saved.best, jl.RatedFit))
+    if saved is not None:
+        unkept = {"--by": by, "--formula": formula, "--model": models if rated else None}
+        _refuse(unkept, "needs the listing's columns, which a saved fit does not keep. Give the listing as FILE.")
+    if rated:
+        _refuse({"--annual": annual, "--by": by}, "prices a portfolio, and rating factors price a risk. Leave one out.")
+    else:
+        _refuse({"--risks": risks}, "needs rating factors. Give --formula, or a fit that was saved with one.")
+    listing = source.listing(by, factors.columns) if saved is None else None
+    claims = listing.claims if listing else saved.best.claims  # type: ignore[union-attr]
     if annual:
-        terms.check_against(whole, listing)
+        terms.check_against(claims, listing)
 
     def work(claims: jl.Claims) -> Pricing:
-        ranking = saved
-        if ranking is None or models:
-            with progress_bar("Fitting") as progress:
-                ranking = jl.rank(claims, models or _MODELS, criterion.value, seed=seed, progress=progress)
-        if save is not None:
-            jl.save(ranking.best, save)
-        boots = bootstraps(ranking.fits, bootstrap, kind, seed)
-        posts = posteriors(ranking.fits, draws, seed) if posterior else []
-        prices = jl.price(ranking, parsed, threshold, draws=[*boots, *posts], level=coverage, seed=seed)
+        ranking = modelling.rank(claims, saved)
+        boots, posts = modelling.uncertainty(ranking.fits)
+        prices = jl.price(ranking, cover.layers, cover.above, draws=[*boots, *posts], level=cover.level, seed=seed)
         return Pricing(ranking, boots, posts, prices, terms.priced(prices, listing, seed) if annual else None)
 
-    if listing is None or by is None:
-        pricing = work(whole)
-        shown = written = pricing.tables()
-        document = pricing.document
-        reported: list[Result] | dict[str, list[Result] | str] = pricing.results()
+    if rated:
+        output = _of_risks(claims, saved, listing, factors, risks, modelling, cover)
+    elif listing and by is not None:
+        output = _of_segments(listing, by, work, in_full=bool(models or bootstrap or posterior))
     else:
-        segments = each_segment(listing, work)
-        shown = prices_by_segment(by, segments, in_full=bool(models or bootstrap or posterior))
-        written = prices_by_segment(by, segments, in_full=True)
-        document = partial(segments_document, listing, segments, lambda own: own.result.document())
-        reported = {own.name: own.result.results() if own.result else str(own.failure) for own in segments}
+        pricing = work(claims)
+        output = _Output(tables := pricing.tables(), lambda: tables, pricing.document, pricing.results())
     if as_json:
-        print_json(document())
+        print_json(output.document())
     else:
-        print_tables(*shown, claims_text(whole))
-    write_tables(out, source, *written, *claims_tables(whole))
-    write_report(report, reported, source, context, others=[terms.exposure_file])
+        print_tables(*output.shown, claims_text(claims))
+    if out is not None:
+        write_tables(out, source, *output.in_full(), *claims_tables(claims))
+    write_report(report, output.reported, source, context, cover.level, others)
 
 
-def _check_outputs(source: ClaimsFile, other_inputs: list[Path | None], **outputs: Path | None) -> None:
+def _refuse(options: Mapping[str, object], reason: str) -> None:
+    if given := [flag for flag, value in options.items() if value]:
+        raise InputError(f"{given[0]} {reason}")
+
+
+def _check_outputs(source: ClaimsFile, other_inputs: list[Path], **outputs: Path | None) -> None:
     check_outputs(source, **outputs)
-    for path in filter(None, outputs.values()):
+    for path in filter(None, outputs.values()) if other_inputs else ():
         from jaxloss.saving import writable_target
 
-        writable_target(path, list(filter(None, other_inputs)))
+        writable_target(path, other_inputs)
+
+
+def _of_segments(listing: Listing, by: str, work: Callable[[jl.Claims], Pricing], in_full: bool) -> _Output:
+    segments = each_segment(listing, work)
+    return _Output(
+        prices_by_segment(by, segments, in_full),
+        partial(prices_by_segment, by, segments, in_full=True),
+        partial(segments_document, listing, segments, lambda own: own.result.document()),
+        {own.name: own.result.results() if own.result else str(own.failure) for own in segments},
+    )
+
+
+def _of_risks(
+    claims: jl.Claims,
+    saved: jl.Ranking | None,
+    listing: Listing | None,
+    factors: RatingFactors,
+    path: Path | None,
+    modelling: Modelling,
+    cover: _Cover,
+) -> _Output:
+    """Under the best model alone, since the recommended price knows nothing of factors."""
+    risks = read_risks(path, saved.best._regression.columns if saved else factors.columns) if path else None  # type: ignore[attr-defined]
+    keywords = factors.keywords(listing) if listing else {}
+    if factors.pooled:
+        boots, posts = list[jl.Bootstrap](), [modelling.pool(claims, **keywords)]
+        ranking = jl.Ranking([posts[0].fit], {}, modelling.criterion)
+    else:
+        ranking = modelling.rank(claims, saved, **keywords)
+        boots, posts = modelling.uncertainty([ranking.best])
+    drawn = [*boots, *posts]
+    if risks is None and listing:
+        risks = kinds_of_risk(listing.frame(factors.columns).iloc[claims.row], claims)
+    prices = price_risks(ranking.best, drawn[0] if drawn else None, risks, *cover)  # type: ignore[arg-type]
+    model = [*ranking._tables()[: len(ranking.fits) > 1], *(posts[0] if posts else ranking.best)._tables()]
+    return _Output(
+        [prices.table(SHOWN), *model],
+        lambda: [prices.table(), *model],
+        lambda: ranking_document(claims, ranking, cover.level, boots, posts) | prices.document(),
+        [prices.table(SHOWN), ranking, *drawn],
+    )

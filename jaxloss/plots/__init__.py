@@ -2,6 +2,7 @@
 
 from jaxloss.plots.agreement import ecdf, pp, qq, survival
 from jaxloss.plots.estimates import likelihood, trace, versus_mle
+from jaxloss.plots.factors import MOST_LEVELS, actual_expected, relativities, residuals
 from jaxloss.plots.quotes import prices
 from jaxloss.plots.shape import density, has_components, responsibilities
 from jaxloss.plots.style import as_svg, percent, steady
@@ -10,6 +11,7 @@ from jaxloss.plots.view import view_of
 from jaxloss.plots.years import exceedance, past_years
 
 __all__ = [
+    "actual_expected",
     "density",
     "ecdf",
     "exceedance",
@@ -21,6 +23,8 @@ __all__ = [
     "premium",
     "prices",
     "qq",
+    "relativities",
+    "residuals",
     "responsibilities",
     "survival",
     "trace",

@@ -4,16 +4,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from jaxloss.basics import Table
 from jaxloss.claims import Claims
 from jaxloss.draws import Draws
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking, best_first
 from jaxloss.pricing import RULED_OUT, Prices, same_claims, same_fit
+from jaxloss.rating import RatedFit
 from jaxloss.resampling import GoodnessOfFit
 from jaxloss.screening import Screening
 from jaxloss.yearly import AnnualPrices
 
-Result = Fit | Ranking | Prices | AnnualPrices | Screening | Draws | GoodnessOfFit
+Result = Fit | Ranking | Prices | AnnualPrices | Screening | Draws | GoodnessOfFit | Table
 _Kind = TypeVar("_Kind")
 
 
@@ -29,6 +31,7 @@ class Analysis:
     screening: Screening | None
     draws: list[Draws]
     tests: list[GoodnessOfFit]
+    tables: list[Table]
 
     def own_draws(self, method: str) -> Any:
         """The "bootstrap" or the "posterior" of the model described, if there is one."""
@@ -39,11 +42,13 @@ class Analysis:
     def leaders(self) -> list[Fit]:
         """The model described, and its two closest sound rivals."""
         rivals = [each for each in self.ranking.fits if each is not self.fit and each.converged]
+        rivals = [each for each in rivals if not isinstance(each, RatedFit)]
         return [] if self.fit is None else [self.fit, *rivals[:2]]
 
     def is_hopeless(self, fit: Fit) -> bool:
         """Whether the claims rule this fit out, unless it is the one described."""
-        ruled_out = fit._collapsed or self.ranking._delta(fit) > RULED_OUT
+        behind = self.ranking._delta(fit)  # below zero only if the likelihoods cannot be compared
+        ruled_out = fit._collapsed or not -1e-3 < behind <= RULED_OUT
         return ruled_out and not (self.fit is not None and same_fit(fit, self.fit))
 
 
@@ -82,4 +87,4 @@ def gather(results: Result | Iterable[Result]) -> Analysis:
     criterion = ranking.criterion if ranking else prices.criterion if prices else "bic"
     ranking = Ranking(best_first(fits, criterion), ranking.failures if ranking else {}, criterion)
     chosen = None if not fits else fits[0] if screening or len(named) == 1 else ranking.best
-    return Analysis(claims[0], chosen, ranking, prices, annual, screening, draws, tests)
+    return Analysis(claims[0], chosen, ranking, prices, annual, screening, draws, tests, every(Table))

@@ -12,6 +12,7 @@ from jaxloss import plots
 from jaxloss.errors import FitWarning, InputError
 from jaxloss.plots import as_svg, has_components
 from jaxloss.pricing import Prices
+from jaxloss.rating import RatedFit
 from jaxloss.report.analysis import Analysis
 from jaxloss.report.blocks import Figure
 from jaxloss.screening import Screening
@@ -54,6 +55,9 @@ class Gallery:
         return [
             Figure(name, caption, f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", size[0] == _WIDE[0])
         ]
+
+    def draw_wide(self, name: str, plot: Callable[..., Axes], caption: str, height: float) -> list[Figure]:
+        return self.draw(name, plot, caption, (_WIDE[0], height))
 
     def of_fit(self, analysis: Analysis, level: float, brief: bool) -> list[Figure]:
         """With `brief`, only the two that show the tail best."""
@@ -116,7 +120,7 @@ class Gallery:
         return [figure for plot in draws for figure in self.draw("The premium plot", plot, caption, size)]
 
     def of_intervals(self, analysis: Analysis, level: float) -> list[Figure]:
-        if (post := analysis.own_draws("posterior")) is None:
+        if (post := analysis.own_draws("posterior")) is None or isinstance(analysis.fit, RatedFit):
             return []
         boot = analysis.own_draws("bootstrap")
         boot = boot if boot is not None and boot._has_intervals else None
@@ -127,4 +131,4 @@ class Gallery:
                 return plots.versus_mle(post.versus_mle(bootstrap=boot, level=level), ax)
 
         caption = "Intervals that agree can be trusted more. Where they differ, the claims say little."
-        return self.draw("The plot of intervals", plot, caption, (_WIDE[0], 1.6 + 0.6 * min(len(post._labels), 18)))
+        return self.draw_wide("The plot of intervals", plot, caption, 1.6 + 0.6 * min(len(post._labels), 18))

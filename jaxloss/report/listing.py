@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from jaxloss.basics import Table, amount_text, format_number
-from jaxloss.claims import Claims
+from jaxloss.claims import Claims, row_name
 from jaxloss.descriptive import describe
 from jaxloss.errors import FitWarning, InputError
 from jaxloss.plots import percent, steady, view_of
@@ -86,8 +86,7 @@ def _largest(analysis: Analysis) -> Table:
             for low, high in zip(lows, highs, strict=True)
         ]  # fmt: skip
 
-    numbers = top.row + 1 if claims._row_numbers is None else claims._row_numbers[top.row]
-    columns = {"row": list(map(str, numbers))}
+    columns = {"row": [row_name(row, claims._row_numbers, claims._parts) for row in top.row]}
     if top.year is not None:
         columns["year"] = list(map(str, top.year))
     if (top.weight != 1).any():

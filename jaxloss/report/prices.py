@@ -105,8 +105,8 @@ def rivals(analysis: Analysis, warnings: list[str]) -> list[Table | Folded]:
         if len(against):
             where = f" in {listed([prices.layers[index].name for index in against])}"
             marks.append("contradicted" + where * (len(against) < len(writers)))
-        cells = [cell(name, index) for index in range(len(writers))]
-        return [name, *cells, f"{analysis.ranking._delta(fit):,.1f}", ", ".join(marks)]
+        cells, behind = [cell(name, index) for index in range(len(writers))], analysis.ranking._delta(fit)
+        return [name, *cells, "n/a" if behind < -1e-3 else f"{abs(behind):,.1f}", ", ".join(marks)]
 
     rows = [
         ["recommended", *(recommended_cell(prices, index) for index in range(len(writers))), "", ""],
@@ -127,4 +127,4 @@ def rivals(analysis: Analysis, warnings: list[str]) -> list[Table | Folded]:
 
 
 def ruled_out(models: Sequence[str], criterion: str) -> str:
-    return f"Ruled out, as collapsed or more than {RULED_OUT} behind by {criterion}: {listed(models, 8)}"
+    return f"Ruled out, as unsound or more than {RULED_OUT} behind by {criterion}: {listed(models, 8)}"

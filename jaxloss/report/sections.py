@@ -7,8 +7,10 @@ import numpy as np
 
 from jaxloss.basics import Table, format_number
 from jaxloss.fitting import Fit
+from jaxloss.rating import RatedFit
 from jaxloss.report.analysis import Analysis
-from jaxloss.report.blocks import Cell, Folded, Section, without_warnings
+from jaxloss.report.blocks import WARNING, Cell, Folded, Section, without_warnings
+from jaxloss.report.factors import checks_section, effects_sections
 from jaxloss.report.figures import Gallery
 from jaxloss.report.listing import claims_section, quantile_tables
 from jaxloss.report.prices import opening, recommended_cell, rivals, ruled_out
@@ -22,7 +24,7 @@ def sections(analysis: Analysis, level: float, brief: bool = False) -> list[Sect
     doubts: list[str] = []
     first, body = [], []
     listing = claims_section(analysis, doubts)  # a doubt about the reading spoils all that follows, so it leads
-    doubts += analysis.ranking.warnings if analysis.fit and not prices else []  # prices hold them too
+    doubts += analysis.ranking.warnings if analysis.fit else []
     if annual:
         first.append(annual_opening(annual, gallery.of_past_years(annual)))
         body.append(annual_section(annual, gallery.of_exceedance(annual), doubts))
@@ -35,15 +37,22 @@ def sections(analysis: Analysis, level: float, brief: bool = False) -> list[Sect
         lead = "A claim's responsibility for a component is the chance that it comes from that part of the mixture."
         groups = without_warnings(analysis.screening._tables()[::-1], [])  # they are the fit's own
         body.append(Section("Groups", lead, tables=groups, figures=gallery.of_screening(analysis.screening)))
+    for table in without_warnings(analysis.tables, doubts):
+        first.append(Section(table.title, tables=[dataclasses.replace(table, title="")]))
+    if isinstance(analysis.fit, RatedFit):
+        body += effects_sections(analysis.fit, level, gallery)
     body.append(listing)
     if len(analysis.ranking.fits) > 1 or analysis.ranking.failures:
         body.append(_comparison(analysis))
     if analysis.fit:
         body.append(_model(analysis, analysis.fit, level, gallery, doubts))
-    figures = gallery.of_fit(analysis, level, brief)
-    body.append(Section("How well it fits", tables=quantile_tables(analysis), figures=figures, notes=gallery.omitted))
+    if isinstance(analysis.fit, RatedFit):
+        body.append(checks_section(analysis.fit, gallery, brief))
+    else:
+        figures, quantiles = gallery.of_fit(analysis, level, brief), quantile_tables(analysis)
+        body.append(Section("How well it fits", tables=quantiles, figures=figures, notes=gallery.omitted))
     doubts += [f"The claims' own curve in the plots is doubtful. {doubt}" for doubt in gallery.doubts]
-    findings = Section("In brief", points=summary(analysis), kind="summary")
+    findings = Section("In brief", points=summary(analysis, level), kind="summary")
     warnings = Section("Warnings", points=list(dict.fromkeys(doubts)), kind="warnings")
     return [*first, *(section for section in (findings, warnings) if section.points), *body]
 
@@ -57,10 +66,11 @@ def _comparison(analysis: Analysis) -> Section:
     )
     hopeless = [fit.model for fit in ranking.fits if analysis.is_hopeless(fit)]
     openings = tuple(f"Warning, {model}: " for model in hopeless)
+    own_notes = [note for note in whole.notes if note.removeprefix(WARNING) not in ranking.warnings]
 
     def part(folded: bool) -> Table:
         rows = [row for row, fit in zip(whole.rows, ranking.fits, strict=True) if analysis.is_hopeless(fit) == folded]
-        notes = [note for note in whole.notes if note.startswith(openings) == folded]
+        notes = [note for note in own_notes if note.startswith(openings) == folded]
         return dataclasses.replace(whole, title="" if folded else whole.title, rows=rows, notes=notes)
 
     rest = [Folded(ruled_out(hopeless, criterion), part(True))] if hopeless else []
@@ -68,7 +78,8 @@ def _comparison(analysis: Analysis) -> Section:
 
 
 def _model(analysis: Analysis, fit: Fit, level: float, gallery: Gallery, doubts: list[str]) -> Section:
-    tables = without_warnings(fit._tables(), doubts, f"The {fit.model} fit is doubtful. ")
+    # A rated fit's further tables have their own section.
+    tables = without_warnings(fit._tables()[:1], doubts, f"The {fit.model} fit is doubtful. ")
     for each in analysis.draws:
         # Prices already show what the draws of the other models imply, and warn of them.
         if analysis.prices is None or each is analysis.own_draws(each._method):

@@ -8,19 +8,25 @@ from jaxloss.basics import counted
 from jaxloss.errors import FitWarning
 from jaxloss.fitting import Fit
 from jaxloss.pricing import Prices, same_fit
+from jaxloss.rating import RatedFit
 from jaxloss.report.analysis import Analysis
 from jaxloss.report.blocks import listed
+from jaxloss.report.factors import factor_lines
 from jaxloss.report.prices import span, writer
 from jaxloss.report.years import annual_lines
 from jaxloss.resampling import LEVEL
 
+_RISKS_TRIED = 200
 
-def summary(analysis: Analysis) -> list[str]:
+
+def summary(analysis: Analysis, level: float) -> list[str]:
     lines = [analysis.screening._verdict()] if analysis.screening else []
     lines += annual_lines(analysis.annual) if analysis.annual else []
     if (fit := analysis.fit) is None:
         return lines + _infinite_means(analysis)
     lines.append(_standing(analysis, fit))
+    if isinstance(fit, RatedFit):
+        lines += factor_lines(fit, level)
     if not fit.converged:
         lines.append(f"The {fit.model} fit is doubtful: read the warnings before using any figure from it.")
     if analysis.prices:
@@ -74,12 +80,19 @@ def _price_lines(analysis: Analysis, prices: Prices, fit: Fit) -> list[str]:
     return lines
 
 
+def _mean(fit: Fit) -> np.ndarray:
+    """With factors, that of some of the risks: their tails differ only if a shape has a formula."""
+    if isinstance(fit, RatedFit):
+        return np.asarray(fit.at(fit.data.iloc[:: 1 + len(fit.claims) // _RISKS_TRIED]).mean())
+    return np.asarray(fit.distribution.mean())
+
+
 def _infinite_means(analysis: Analysis) -> list[str]:
     """Name each law that the reader might use and that has no mean, whether or not a price shows it."""
     prices = analysis.prices
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         shown = [fit for fit in analysis.ranking.fits if not analysis.is_hopeless(fit)]
-        names = [fit.model for fit in shown if np.isinf(fit.distribution.mean())]
+        names = [fit.model for fit in shown if np.isinf(_mean(fit)).any()]
     if prices:
         names += [prices.fits[name].model for name, own in prices.prices.items() if np.isinf(own).any()]
         if (found := prices.recommendation) and np.isinf(found.severity.layer(found.above)).any():

@@ -1,0 +1,118 @@
+"""What the rating factors do, and whether the claims bear them out."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from jaxloss.basics import check_level, format_number, printable, quoted
+from jaxloss.errors import InputError
+from jaxloss.fitting import Fit, Ranking
+from jaxloss.plots.style import AS_TYPED, GREY, INK, axes, colour, dots, finish, line, percent, plain, set_axis
+from jaxloss.plots.view import finite, thinned
+from jaxloss.rating import RatedFit
+
+MOST_LEVELS = 60
+_LABEL_WIDTH = 36
+
+
+def _rated(subject: object) -> RatedFit:
+    if isinstance(fit := subject.best if isinstance(subject, Ranking) else subject, RatedFit):
+        return fit
+    raise InputError("This plot needs a fit with rating factors. Give fit or rank a formula.")
+
+
+def _label(text: str) -> str:
+    return printable(text if len(text) <= _LABEL_WIDTH else f"{text[: _LABEL_WIDTH - 1]}…")
+
+
+def relativities(fit: Fit | Ranking, ax: Axes | None = None, *, factor: str | None = None, level: float = 0.95) -> Axes:
+    """Each level's relativity with its interval, for one `factor` or for all. A hollow point is a base level.
+
+    Of more than 60 levels, those with most claims are drawn.
+
+    >>> import jaxloss as jl
+    >>> fit = jl.fit([100, 200, 300, 500, 700], "exponential", formula="use", data={"use": list("aaabb")})
+    >>> [label.get_text() for label in relativities(fit).get_yticklabels()]
+    ['use: a', 'use: b']
+    """
+    table = _rated(fit).relativities(check_level(level))
+    if factor is not None and factor not in (known := list(dict.fromkeys(table["factor"]))):
+        raise InputError(f"The fit has no factor {quoted(factor)}. Choose from {', '.join(map(quoted, known))}.")
+    table = (table if factor is None else table[table["factor"] == factor]).reset_index(drop=True)
+    if table.empty:
+        raise InputError("The formula gives no relativities to draw.")
+    shown = table.loc[table["claims"].fillna(np.inf).nlargest(MOST_LEVELS).index.sort_values()]
+    fresh, ax = ax is None, axes(ax)
+    if fresh:
+        ax.figure.set_figheight(1.4 + 0.24 * len(shown))  # type: ignore[union-attr]
+    points, ends = shown["relativity"].to_numpy(float), shown[["low", "high"]].to_numpy(float)
+    # A level that the claims hardly pin down must not squeeze the rest.
+    settled = np.r_[1, finite(points[ends[:, 1] < 1e3 * ends[:, 0]])]
+    every = finite(np.r_[1, points, ends.ravel()])
+    left, right = max(every.min(), settled.min() / 4) / 1.05, min(every.max(), 4 * settled.max()) * 1.05
+    groups = {key: k for k, key in enumerate(dict.fromkeys(zip(shown["predictor"], shown["factor"], strict=True)))}
+    labels = []
+    ax.axvline(1, color=GREY, linewidth=1)
+    for y, row in enumerate(shown.to_dict("records")):
+        hue, point = colour(groups[row["predictor"], row["factor"]] % 4), float(np.clip(points[y], left, right))
+        ax.plot(ends[y].clip(left, right), [y, y], color=hue, linewidth=2)
+        marker, face = {left: "<", right: ">"}.get(point, "o"), "white" if row["base"] else hue
+        ax.plot([point], [y], marker=marker, color=hue, markerfacecolor=face, markersize=6, clip_on=False)
+        text = "base" if row["base"] else format_number(points[y], 3)
+        ax.text(1.02, y, text, transform=ax.get_yaxis_transform(), va="center", size=9, color=INK, **AS_TYPED)
+        owner = "" if row["predictor"] == "loss" else f"{row['predictor']}, "
+        labels.append(_label(f"{owner}{row['factor']}: {row['level']}"))
+    ax.set_yticks(range(len(labels)), labels, **AS_TYPED)
+    set_axis(ax, "x", "Relativity", plain, log=True)
+    ax.set(xlim=(left, right), ylim=(len(labels) - 0.4, -0.6))
+    left_out = f" The {len(table) - len(shown):,} thinnest levels are not drawn." * (len(shown) < len(table))
+    finish(ax, "Relativities", [f"Bars are {percent(level)} intervals.{left_out}"])
+    ax.grid(False, axis="y")
+    return ax
+
+
+def residuals(fit: Fit | Ranking, ax: Axes | None = None, *, seed: int = 0) -> Axes:
+    """Quantile residuals, given each claim's factors and deductible, against the normal quantiles they should follow.
+
+    A censored claim's residual is drawn at random within its interval, by `seed`.
+
+    >>> import jaxloss as jl
+    >>> fit = jl.fit([100, 200, 300, 500, 700], "exponential", formula="use", data={"use": list("aaabb")})
+    >>> residuals(fit).lines[0].get_xdata().round(2).tolist()
+    [-1.28, -0.52, 0.0, 0.52, 1.28]
+    """
+    fit = _rated(fit)
+    values = fit.residuals(seed=seed)
+    order = np.argsort(values)
+    weight = fit.claims.weight[order]
+    below = (np.cumsum(weight) - weight / 2) / weight.sum()
+    kept = thinned(1 - below)
+    expected, ax = ndtri(below[kept]), axes(ax)
+    ax.plot(expected, values[order][kept], zorder=2.5, **dots(len(kept)))
+    ax.plot(*[expected[[0, -1]]] * 2, label=fit.model, **line(0))
+    set_axis(ax, "x", "Quantile of the standard normal", plain)
+    set_axis(ax, "y", "Quantile residual", plain)
+    return finish(ax, "Quantile residuals", legend="upper left")
+
+
+def actual_expected(fit: Fit | Ranking, ax: Axes | None = None, *, by: str | None = None) -> Axes:
+    """Actual over expected losses, with two standard errors each way, by band of prediction or `by` a column.
+
+    >>> import jaxloss as jl
+    >>> fit = jl.fit([100, 200, 300, 500, 700], "exponential", formula="use", data={"use": list("aaabb")})
+    >>> actual_expected(fit, by="use").get_xlabel()
+    'use'
+    """
+    table = _rated(fit).actual_expected(by)
+    ratio, margin, x = table["ratio"].to_numpy(float), 2 * table["stderr"].to_numpy(float), np.arange(len(table))
+    ax = axes(ax)
+    ax.plot(x, ratio, zorder=2.5, **dots(len(x)))
+    ax.vlines(x, ratio - margin, ratio + margin, color=GREY, linewidth=1.4)
+    ax.axhline(1, **line(0))
+    set_axis(ax, "y", "Actual over expected", percent)
+    step = -(-len(x) // 12)
+    labels = [str(k + 1) for k in x] if by is None else [_label(str(name)) for name in table.index]
+    slanted = {"rotation": 40, "ha": "right"} if sum(map(len, labels[::step])) > 45 else {}
+    ax.set_xticks(x[::step], labels[::step], **slanted, **AS_TYPED)
+    ax.set_xlabel("Band of prediction, lowest first" if by is None else printable(by), color=INK, **AS_TYPED)
+    return finish(ax, "Actual against expected", ["Bars reach two standard errors each way."])
