@@ -60,13 +60,13 @@ def one(first, second, truth):
         step, length, layer = 1.3 * truth / nodes, nodes, Layer()
         count, size = Frequency("poisson", {"mu": 50}), Severity("lognormal", {"scale": np.exp(first), "shape": second})
     else:
-        step, length, layer = 2e6 / nodes, 4 * nodes, Layer(deductible=3e6, cover=2e6)
+        step, length, layer = 2e6 / (nodes // 4), nodes, Layer(deductible=3e6, cover=2e6)
         count = Frequency("poisson", {"mu": 8}, threshold=1e6)
         size = Severity("genpareto", {"c": 1 / first, "scale": 1e6 / first, "loc": 1e6})
     law = LossModel(size, count, PolicyStructure(layer), "fft", tilt=True, n_aggr_dist_nodes=length,
-                    n_sev_discr_nodes=min(nodes + 1, length), sev_discr_step=step).dist[0]
+                    n_sev_discr_nodes=nodes // 4 + 1 if job == "layer" else nodes, sev_discr_step=step).dist[0]
     k = np.searchsorted(law.cumprobs, 0.995)
-    if job == "layer" and round(law.nodes[k] / step) % nodes == 0:
+    if job == "layer" and round(law.nodes[k] / step) % (nodes // 4) == 0:
         return min(law.nodes[k], 6e6)
     value = np.interp(0.995, law.cumprobs, law.nodes + step / 2)
     return min(value, 6e6) if job == "layer" else value
@@ -140,7 +140,7 @@ def main():
     jl.Poisson(1)  # so that importing is not timed
     with tempfile.TemporaryDirectory() as folder:
         (script := Path(folder, "actuar.R")).write_text(ACTUAR)
-        peers = {"gemact": ([gemact, "-c", GEMACT], 2 ** np.arange(5, 15))}
+        peers = {"gemact": ([gemact, "-c", GEMACT], 2 ** np.arange(8, 15))}
         if shutil.which("Rscript"):
             peers["actuar"] = ["Rscript", script], np.round(32 * 2 ** np.arange(0, 8, 0.25)).astype(int)
         for job in jobs():

@@ -49,7 +49,7 @@ def bucket_means(
     """
     count = len(end)
     means, first = np.zeros((count, nodes)), np.zeros(count)
-    owner, left, width = _split(np.arange(count), np.zeros(count), np.minimum(end, nodes))
+    owner, left, width = np.arange(count), np.zeros(count), np.minimum(end, nodes)
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         positions = left[:, None] + width[:, None] * _POINTS
         values = survival(owner, positions)

@@ -58,6 +58,14 @@ class Compound:
             reading.put(better, Reading(*(part[..., better] for part in other)))
         return reading
 
+    def outline(self, x: np.ndarray, doublings: int) -> np.ndarray:
+        """The first row's P(sum > x), all off the grid of the largest x, and with no check on the error."""
+        row = np.zeros(len(x), np.int64)
+        reading = self._read(
+            row, 0 * x + x.max(), row + doublings, lambda grid, own, at: (grid.sf(own, x[at]), 0 * x[at])
+        )
+        return reading.values[-1]
+
     def between(self, row: np.ndarray, low: np.ndarray, high: np.ndarray, doublings: np.ndarray, order: int) -> Reading:
         """E[min(sum, high) ** order - min(sum, low) ** order], as the exact moment less what the grids find."""
 
@@ -112,7 +120,7 @@ class Compound:
         square = (amount**2 * exceeding * (amount <= large[:, None])).sum(1) * math.log(4)
         spread = np.sqrt(square + self.scenarios.dispersion[row].mean(1) * usual**2)
         floor, reach, _ = self._window[:, row]
-        rough = usual + np.maximum(large * (chance < 0.5), -special.ndtri(chance) * spread * (chance < 0.5) / 2)
+        rough = usual + np.maximum(large, -special.ndtri(chance) * spread) * (chance < 0.5)
         return np.where(floor > 0, floor + reach + large, np.maximum(rough, amount[:, 0]))
 
     @functools.cached_property
@@ -149,7 +157,7 @@ class Compound:
         length = np.where(windowed, length, unit * _power_above(2 * x / unit))
         # Atoms need a few buckets between them, even on the coarsest grid.
         for_atoms = np.where(x <= scenarios.last_atom[row], 8 * _COARSEST * length / unit, 0)
-        for_claims = _power_above(_FEWEST_NODES * np.sqrt(scenarios.paying.max(1)[row])).clip(
+        for_claims = _power_above(_FEWEST_NODES * np.sqrt(scenarios.paying.mean(1)[row])).clip(
             _FEWEST_NODES, _USUAL_NODES
         )
         # Claims of nearly one size put ripples in the sum, which all three grids would smooth away alike.

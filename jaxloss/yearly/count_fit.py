@@ -198,10 +198,7 @@ def _fit(
     elif model != "poisson" and len(count) == 1:
         doubts.append("One year cannot show how counts vary from year to year, so the Poisson is fitted. Add years.")
     elif model != "poisson" and not dispersion:
-        notes.append(
-            "The counts are under-dispersed: they vary no more than a Poisson's. The negative binomial then has no "
-            "finite size, so the Poisson is fitted."
-        )
+        notes.append("The counts are under-dispersed: they vary no more than a Poisson's, so the Poisson is fitted.")
     elif model == "auto" and at(dispersion)[1] - at(0)[1] <= 1:
         dispersion = 0.0
         notes.append("The counts vary little more than a Poisson's, so AIC prefers it to the negative binomial.")

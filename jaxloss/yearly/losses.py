@@ -210,7 +210,10 @@ class RecommendedLosses:
         return np.full(len(self._severity), np.median(knots[knots > 0]))
 
     def sf(self, which: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return self._by_argument(Severity.sf, which, x)
+        amounts, index = np.unique(x, return_inverse=True)
+        if len(amounts) * len(self._severity) > 4 * x.size:
+            return self._by_argument(Severity.sf, which, x)
+        return self._severity.sf(amounts)[which[:, None], index.reshape(x.shape)]
 
     def layer(self, which: np.ndarray, attachment: np.ndarray, limit: np.ndarray) -> np.ndarray:
         return self._by_argument(lambda laws, terms: laws.layer(*terms), which, np.column_stack([attachment, limit]))

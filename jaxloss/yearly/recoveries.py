@@ -37,6 +37,14 @@ class Recoveries:
             row, np.where(x < 0, x, np.where(x < self.treaty.limit, self.treaty.deductible + x, np.inf))
         )
 
+    def outline(self, x: np.ndarray) -> np.ndarray:
+        """The first row's `sf` at rising amounts from zero, well enough for a picture."""
+        entry = self.sf(np.zeros(1, np.int64), x[:1]).value
+        if len(x) == 1:
+            return entry
+        rest = self._sums.outline(self.treaty.deductible + x[1:], 0 if self.scenarios.rate.size > 1 else 4)
+        return np.append(entry, rest.clip(0) * (x[1:] < self.treaty.limit))
+
     def _band(self, row: np.ndarray, low: object, high: object, doublings: np.ndarray, order: int = 1) -> Reading:
         ends = (np.broadcast_to(np.asarray(end, dtype=float), row.shape) for end in (low, high))
         return self._sums.between(row, *ends, doublings, order)
@@ -128,7 +136,7 @@ class Recoveries:
         """The inverse of `largest_sf`, by bisection in the log of the payment."""
         scenarios, unit = self.scenarios, self.scenarios.unit[row]
         low, high = np.full(len(row), -100.0), np.full(len(row), 400.0 if scenarios.limit == math.inf else 0.0)
-        for _ in range(38):
+        for _ in range(30):
             middle = (low + high) / 2
             short = self.largest_sf(row, unit * np.exp(middle)).value > chance
             low, high = np.where(short, middle, low), np.where(short, high, middle)

@@ -157,7 +157,8 @@ class Year(Displayable):
         steps = np.append(np.arange(1, 13) * self.treaty.layer.limit - offset, top)
         steps = steps[steps <= top]
         x = np.unique([*np.linspace(0, top, points), *steps, *steps * (1 - 1e-9)])
-        return x, np.minimum.accumulate(self._quietly(self._exceedance(largest), x).value)
+        chances = self._quietly(self._recoveries.largest_sf, x).value if largest else self._recoveries.outline(x)
+        return x, np.minimum.accumulate(chances)
 
     @property
     def _line(self) -> float:
