@@ -109,7 +109,7 @@ def read_risks(path: Path, needed: Sequence[str]) -> pd.DataFrame:
     """The columns that the formulas read, after the file's first if that is another, since it often names the risk."""
     from jaxloss.reading import read_frame
 
-    risks = read_frame(path, needed, "risks")
+    risks = read_frame(path, needed)
     try:
         first = read_frame(path).iloc[:, :1]
     except jl.InputError:  # a column that no formula reads need not be readable
