@@ -5,11 +5,12 @@ import math
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 # Not rich.table: in CPU time, rich 15 takes 50 ms to import and 22 ms for 20 rows of 6 cells, against 0.7 ms here.
 _NOTE_WIDTH = 100
+_MOST_DECIMALS, _LARGEST_WRITTEN = 6, 1e15
 _NUMBER = re.compile(r"[-+]?(\d[\d,]*(\.\d*)?(e[-+]?\d+)?%?|inf)")
 _NO_VALUE = {"", "-", "n/a"}
 # Controls, invisible formatting (which can reverse a line), lone surrogates, and line and paragraph separators.
@@ -65,6 +66,25 @@ def _significant(x: float, digits: int) -> str:
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(x))))
     text = f"{x:,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def steady(*figures: float) -> Callable[[float], str]:
+    """A way to write a column of amounts, with the decimals that give the first usable figure four digits.
+
+    >>> [steady(float("nan"), 12.3456)(amount) for amount in (1234.5, 0, 6e-7, 2e19, float("inf"), float("nan"))]
+    ['1,234.50', '0.00', '<0.01', '>1,000,000,000,000,000', 'infinite', 'n/a']
+    """
+    leading = next((abs(own) for own in figures if 0 < abs(own) < math.inf), 1e3)
+    decimals = min(max(3 - math.floor(math.log10(leading)), 0), _MOST_DECIMALS)
+
+    def text(amount: float) -> str:
+        if not math.isfinite(amount):
+            return "n/a" if math.isnan(amount) else "infinite"
+        if 0 < amount < 0.5 * 10.0**-decimals:
+            return f"<{10.0**-decimals:.{decimals}f}"
+        return f">{_LARGEST_WRITTEN:,.0f}" if amount > _LARGEST_WRITTEN else f"{amount:,.{decimals}f}"
+
+    return lambda amount: _shown_as(amount, text(amount))
 
 
 @dataclass(frozen=True)
@@ -132,10 +152,7 @@ class Table:
         return self.to_html()
 
     def _numeric_columns(self) -> list[bool]:
-        return [
-            all(row[index] in _NO_VALUE or _NUMBER.fullmatch(row[index]) for row in self.rows)
-            for index in range(len(self.columns))
-        ]
+        return [all(_is_figure(row[index]) for row in self.rows) for index in range(len(self.columns))]
 
 
 class Displayable:
@@ -152,6 +169,10 @@ class Displayable:
 
     def _repr_html_(self) -> str:
         return "\n".join(table.to_html() for table in self._tables())
+
+
+def _is_figure(cell: str) -> bool:
+    return isinstance(cell, Figure) or cell in _NO_VALUE or bool(_NUMBER.fullmatch(cell))
 
 
 def _value(cell: str, among_numbers: bool) -> str | float:

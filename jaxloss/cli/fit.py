@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from enum import StrEnum
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +12,7 @@ import typer
 import jaxloss as jl
 from jaxloss.cli.destinations import Out, check_outputs, write_tables
 from jaxloss.cli.fit_tables import Analysis, tables_by_segment
+from jaxloss.cli.formulas import Formulas, RatingFactors
 from jaxloss.cli.options import (
     AsJson,
     BootstrapKind,
@@ -31,6 +33,9 @@ from jaxloss.cli.segments import By, each_segment, segments_document
 from jaxloss.cli.terminal import progress_bar
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxloss.rating import FormulaLike
     from jaxloss.report import Result
 
 
@@ -69,13 +74,41 @@ def posteriors(fits: list[jl.Fit], draws: int | None, seed: int) -> list[jl.Post
         return [jl.posterior(each, draws=draws or 1000, seed=seed, progress=progress) for each in fits]
 
 
-def bootstraps(fits: list[jl.Fit], replicates: int | None, kind: BootstrapKind | None, seed: int) -> list[jl.Bootstrap]:
+def bootstraps(
+    fits: list[jl.Fit], replicates: int | None, kind: BootstrapKind | None, seed: int, bias_corrected: bool = False
+) -> list[jl.Bootstrap]:
     """One for each fit, or none if no replicates were asked for."""
     if replicates is None:
         return []
     with progress_bar("Bootstrapping") as progress:
         name = (kind or BootstrapKind.parametric).value
-        return [jl.bootstrap(each, replicates, name, seed, progress=progress) for each in fits]
+        return [
+            jl.bootstrap(each, replicates, name, seed, bias_corrected=bias_corrected, progress=progress)
+            for each in fits
+        ]
+
+
+def _rank_before_pooling(
+    claims: jl.Claims,
+    models: list[str] | None,
+    criterion: str,
+    *,
+    seed: int,
+    progress: Callable[[int, int, str], None] | None,
+    formula: FormulaLike,
+    data: pd.DataFrame,
+) -> jl.Ranking:
+    """Rank by the other terms of the formula. The fits keep the groups, for their posteriors."""
+    from jaxloss.fitting import models_to_rank, ranked
+    from jaxloss.rating import Factors, fit_factors
+
+    factors = Factors.of(claims, formula, data)
+    ranking = ranked(
+        models_to_rank(models), lambda model: fit_factors(model, factors, None, seed, criterion), criterion, progress
+    )
+    for each in ranking.fits:
+        each.notes.append("This fit, and the ranking, leave out the pooled effects. The posterior has them.")
+    return ranking
 
 
 @with_claims_file
@@ -84,9 +117,13 @@ def fit(
     *,
     context: typer.Context,
     models: Models = None,
+    formula: Formulas = None,
     criterion: Annotated[Criterion, typer.Option(help="What to rank by.")] = Criterion.bic,
     bootstrap: Replicates = None,
     kind: Kind = None,
+    bias_corrected: Annotated[
+        bool, typer.Option("--bias-corrected", help="Let bootstrap intervals allow for skew, as heavy tails need.")
+    ] = False,
     posterior: WithPosterior = False,
     draws: DrawsPerChain = None,
     level: Level = None,
@@ -110,7 +147,9 @@ def fit(
 
     Give the amounts with --loss, with --paid, or with --lower and --upper.
     """
-    check_needed({"--bootstrap-kind": kind}, "--bootstrap", bootstrap is not None)
+    check_needed(
+        {"--bootstrap-kind": kind, "--bias-corrected": bias_corrected or None}, "--bootstrap", bootstrap is not None
+    )
     check_needed({"--level": level}, "--bootstrap or --posterior", posterior or bootstrap is not None)
     check_draws(draws, posterior)
     check_needed({"--replicates": replicates}, "--goodness-of-fit", goodness_of_fit)
@@ -123,16 +162,23 @@ def fit(
         raise jl.InputError(
             "--save writes one fit, and --by makes several. To save one, choose its segment with --where."
         )
+    factors = RatingFactors(formula)
+    if factors.pooled and (not posterior or goodness_of_fit or bootstrap is not None or save is not None):
+        raise jl.InputError(
+            "Only the posterior pools the levels of (1 | group). Give --posterior, without --bootstrap, "
+            "--goodness-of-fit or --save; or enter the column as a factor, with C(...)."
+        )
     check_outputs(source, save=save, report=report, out=out)
-    listing = source.listing(by)
+    listing = source.listing(by, factors.columns)
+    rank = partial(_rank_before_pooling if factors.pooled else jl.rank, **factors.keywords(listing))
 
     def analyse(claims: jl.Claims) -> Analysis:
         with progress_bar("Fitting") as progress:
-            ranking = jl.rank(claims, models or None, criterion.value, seed=seed, progress=progress)
+            ranking = rank(claims, models or None, criterion.value, seed=seed, progress=progress)
         if save is not None:
             jl.save(ranking.best, save)
         chosen = ranking.fits if every_model else [ranking.best]
-        boots, tests = bootstraps(chosen, bootstrap, kind, seed), []
+        boots, tests = bootstraps(chosen, bootstrap, kind, seed, bias_corrected), []
         posts = posteriors(chosen, draws, seed) if posterior else []
         if goodness_of_fit:
             with progress_bar("Testing") as progress:
@@ -142,12 +188,12 @@ def fit(
     if by is None:
         analysis = analyse(listing.claims)
         tables, document = analysis.tables(), analysis.document
-        reported: list[Result] | dict[str, list[Result]] = analysis.results()
+        reported: list[Result] | dict[str, list[Result] | str] = analysis.results()
     else:
         segments = each_segment(listing, analyse)
         tables = tables_by_segment(by, segments, criterion.value, in_full=simulating)
         document = partial(segments_document, listing, segments, lambda own: own.result.document())
-        reported = {own.name: own.result.results() for own in segments if own.result is not None}
+        reported = {own.name: own.result.results() if own.result else str(own.failure) for own in segments}
     if as_json:
         print_json(document())
     else:

@@ -69,5 +69,6 @@ def _not_fitted(ranking: jl.Ranking) -> str:
 def _parameters(fit: jl.Fit) -> str:
     import numpy as np
 
-    shown = {name: " ".join(format_number(own, 4) for own in np.ravel(value)) for name, value in fit.params.items()}
-    return ", ".join(f"{name} {values}" for name, values in shown.items())
+    values = fit.coefficients["estimate"] if isinstance(fit, jl.RatedFit) else fit.params
+    shown = {name: " ".join(format_number(own, 4) for own in np.ravel(value)) for name, value in values.items()}
+    return ", ".join(f"{name} {text}" for name, text in shown.items())

@@ -47,6 +47,7 @@ _PHRASES = {
     'or "censor"': "or --below-deductible censor",
     "Remove recoveries,": "Leave out recoveries with --drop negative,",
     "remove those rows: read_claims does so with": "leave them out with",
+    "set above to": "set --above to",
     "pass franchise=False": "leave out --franchise",
     "limit (the largest payment)": "--limit (the largest payment)",
     "max_loss = deductible + limit": "the second is the deductible plus the first",

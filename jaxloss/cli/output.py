@@ -5,10 +5,14 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import jaxloss as jl
 from jaxloss.basics import Table, format_number
 from jaxloss.cli.flags import with_flags
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def print_tables(*results: object) -> None:
@@ -55,7 +59,7 @@ def ranking_document(
     tests: Sequence[jl.GoodnessOfFit] = (),
 ) -> dict[str, object]:
     """The bootstraps, posteriors and tests are those of the leading fits, in order."""
-    models = [_fit_document(fit) for fit in ranking.fits]
+    models = [_fit_document(fit, level) for fit in ranking.fits]
     for entry, boot in zip(models, boots, strict=False):
         entry["bootstrap"] = _bootstrap_document(boot, level)
     for entry, post in zip(models, posts, strict=False):
@@ -69,13 +73,14 @@ def ranking_document(
 def _bootstrap_document(boot: jl.Bootstrap, level: float) -> dict[str, object]:
     """Each interval is [low, high], and each end has the shape of its parameter."""
     usable = boot._has_intervals
+    names = boot.fit._regression.names if isinstance(boot.fit, jl.RatedFit) else []
     return {
         "kind": boot.kind,
         "replicates": len(boot.outcome),
         "failed": boot.failed,
         "level": level,
         "stderr": boot.stderr if usable else None,
-        "intervals": {key: boot.interval(key, level) for key in boot.params} if usable else None,
+        "intervals": {key: boot.interval(key, level) for key in (*boot.fit.params, *names)} if usable else None,
         "notes": boot.notes,
         "warnings": boot.warnings + (boot._too_few(level) if usable else []),
     }
@@ -85,7 +90,11 @@ def _posterior_document(post: jl.Posterior, level: float) -> dict[str, object]:
     """Each interval is [low, high], and each end has the shape of its parameter."""
     import numpy as np
 
-    return {
+    rated: dict[str, object] = {}
+    if isinstance(post, jl.RatedPosterior):
+        pooled = {own.name: _records(post.credibility(own.name, level)) for own in post._target.form.effects}
+        rated = _factors_document(post, level) | {"credibility": pooled}
+    return rated | {
         "chains": post.chains,
         "draws": post._count,
         "level": level,
@@ -105,8 +114,8 @@ def _counts(claims: jl.Claims) -> dict[str, float]:
     return {"n": claims.n, "censored": claims.n_censored, "truncated": claims.n_truncated, "dropped": claims.dropped}
 
 
-def _fit_document(fit: jl.Fit) -> dict[str, object]:
-    return {
+def _fit_document(fit: jl.Fit, level: float) -> dict[str, object]:
+    document = {
         "model": fit.model,
         "params": fit.params,
         "stderr": fit.stderr,
@@ -115,8 +124,22 @@ def _fit_document(fit: jl.Fit) -> dict[str, object]:
         "bic": fit.bic,
         "converged": fit.converged,
         "warnings": fit.warnings,
-        "distribution": repr(fit.distribution),
     }
+    if isinstance(fit, jl.RatedFit):
+        return document | {"distribution": None, "formula": fit.formula} | _factors_document(fit, level)
+    return document | {"distribution": repr(fit.distribution)}
+
+
+def _factors_document(result: jl.RatedFit | jl.RatedPosterior, level: float) -> dict[str, object]:
+    return {
+        "coefficients": result.coefficients[["estimate", "stderr"]].to_dict("index"),
+        "relativities": result.relativities(level).to_dict("records"),
+        "trend": _records(result.trend(level)),
+    }
+
+
+def _records(frame: pd.DataFrame) -> object:
+    return frame.reset_index().to_dict("records")
 
 
 def _plain(value: object) -> object:

@@ -19,13 +19,6 @@ Save = Annotated[
 ]
 
 
-def check_save(path: Path | None, source: ClaimsFile) -> None:
-    from jaxloss.saving import writable_target
-
-    if path is not None:
-        writable_target(path, source.inputs)
-
-
 def _starts_as_json(path: Path) -> bool:
     try:
         if not path.is_file():  # a pipe can be read only once

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxloss.basics import quoted
 from jaxloss.errors import InputError
-from jaxloss.reading.dates import BLANK, UNREADABLE, YEAR, stamp_of
+from jaxloss.reading.dates import BLANK, UNREADABLE, YEAR, names_a_date, stamp_of
 from jaxloss.reading.keywords import constant, texts_of
 from jaxloss.reading.sheet import plain_heading
 from jaxloss.reading.stack import Stack
@@ -18,7 +18,6 @@ _SPELLINGS = {"==": "=", "<>": "!=", "≠": "!=", "≤": "<=", "=<": "<=", "≥"
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _CONDITION = re.compile(r"""\s*("[^"]*"|'[^']*'|.*?)\s*(==|!=|<>|<=|>=|=<|=>|[=<>≤≥≠])(.*)""", re.DOTALL)
 _VALUE = re.compile(r"""(?:^|,)\s*("[^"]*"|'[^']*'|[^,]*)\s*(?=,|$)""")
-_ABOUT_TIME = re.compile(r"(?<!to )dat(?:e|um|a)\b|fecha|\b(?:year|month|period|dol|dt)\b")
 _FORM = (
     'Write a column, a comparison and a value, as in "Line=Motor,Fleet" or "Year>=2015", and one condition at a time.'
 )
@@ -59,7 +58,7 @@ def rows_passing(stack: Stack, condition: Condition, date: str | None, amounts: 
         return _equal(stack, condition, heading, heading == date) == (condition.sign == "=")
     value = _unquoted(condition.value)
     # A year must not be compared with 43466 or 20190315 as if those were amounts.
-    named_so = len(value) > 2 and heading not in amounts and _ABOUT_TIME.search(plain_heading(heading))
+    named_so = len(value) > 2 and heading not in amounts and names_a_date(plain_heading(heading))
     number = constant(stack.sheets[0], "where", value, stack.notes, percent=True)
     if heading == date or stack.is_origin(heading) or number is None or _holds_dates(stack, heading, value, named_so):
         return _in_order_of_dates(stack, condition, heading)
@@ -72,7 +71,7 @@ def _unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text.strip()
 
 
-def _holds_dates(stack: Stack, heading: str, value: str, named_so: object) -> bool:
+def _holds_dates(stack: Stack, heading: str, value: str, named_so: bool) -> bool:
     if stamp_of(value, stack.date_order) <= 0:
         return False
     if named_so:

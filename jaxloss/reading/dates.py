@@ -45,6 +45,9 @@ _TIME = re.compile(
     r"(?: ?[-+]\d\d(?::?\d\d)?\b)?"
 )
 _ALL_DIGITS = re.compile(r"([0-9]+)[-./]([0-9]+)[-./]([0-9]+)")
+_ABOUT_TIME = re.compile(
+    r"(?<!to )dat(?:e|um)\b|fecha|\b(?:dol|dt)\b|^(?:(?!per |last |a )\w+ )?(?:year|month|period)$"
+)
 _QUARTER = re.compile(r"(?<![a-z])[qh][1-4](?!\d)|(?<!\d)[1-4]q")
 _NUMBER = re.compile(r"(\d{4,5})[.,]\d+|(\d\d?)[,. ](\d{3})")  # with a fraction, or with a thousands mark
 
@@ -107,6 +110,11 @@ def stamp_of(text: str, order: str | None = None) -> int:
     if len(possible) > 1 and order is not None:
         return ways[ORDERS.index(order)]
     return possible.pop() if len(possible) == 1 else UNREADABLE
+
+
+def names_a_date(heading: str) -> bool:
+    """Whether a heading, in lower case, suggests that numbers such as 43466 below it are dates."""
+    return bool(_ABOUT_TIME.search(heading))
 
 
 def as_days(stamps: np.ndarray) -> np.ndarray:

@@ -12,13 +12,13 @@ import numpy as np
 from jaxloss.basics import quoted
 from jaxloss.claims import Claims, Line, Reconciliation
 from jaxloss.errors import InputError
-from jaxloss.reading.dates import UNREADABLE, as_days
+from jaxloss.reading.dates import UNREADABLE, as_days, names_a_date
 from jaxloss.reading.labels import Labels
 from jaxloss.reading.ledger import claims_total
 from jaxloss.reading.opening import Openable, read_sheet
 from jaxloss.reading.payments import Payments
 from jaxloss.reading.selection import Selection
-from jaxloss.reading.sheet import Layout
+from jaxloss.reading.sheet import Layout, plain_heading
 from jaxloss.reading.stack import Stack
 
 if TYPE_CHECKING:
@@ -127,19 +127,19 @@ def _typed(stack: Stack, heading: str, payments: Payments | None, date: str | No
         stamps = stack.dates(heading, label)[0]
         earliest = stamps if payments is None else payments.least(np.where(stamps > 0, stamps, np.nan), stack.used)
         return as_days(np.nan_to_num(earliest).astype(np.int64))
-    if stack.is_origin(heading) or any(re.fullmatch(r"0\d+", name) for name in names):
+    if stack.is_origin(heading) or any(re.fullmatch(r"0\d{1,6}", name) for name in names):
         return _texts(stack, heading, payments)
     words = stack.unreadable(heading) | stack.with_form(heading, lambda form: form.bound or form.value == 0)
     values = stack.values(heading)
     numbers = stack.used & ~words & ~np.isnan(values)
     mistyped = numbers.sum() > (words & stack.used).sum() and labels.present(numbers).sum() > _MOST_CODES
-    if mistyped or not (words & stack.used).any():
-        values = stack.numbers(heading, label, flags=values.dtype.kind == "b", percent=True).astype(np.float64)
-        return values if payments is None else payments.common(values, label, heading, stack.used)
-    if all(len(name) > 5 for name in names if name):
+    if all(len(name) > 4 for name in names if name) and (names_a_date(plain_heading(heading)) or not numbers.any()):
         stamps = stack.dates(heading, label)[0]
-        if not (stamps == UNREADABLE)[stack.used].any():
+        if not (stamps == UNREADABLE)[stack.used].any() and any(names):
             known = np.where(stamps > 0, stamps, np.nan)
             known = known if payments is None else payments.common(known, label, heading, stack.used)
             return as_days(np.nan_to_num(known).astype(np.int64))
+    if mistyped or not (words & stack.used).any():
+        values = stack.numbers(heading, label, flags=values.dtype.kind == "b", percent=True).astype(np.float64)
+        return values if payments is None else payments.common(values, label, heading, stack.used)
     return _texts(stack, heading, payments)
