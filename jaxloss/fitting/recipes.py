@@ -24,7 +24,8 @@ from jaxloss.fitting.models.sample import stand_ins
 from jaxloss.fitting.results.fit import Fit
 from jaxloss.fitting.results.outcome import to_fit
 from jaxloss.fitting.searches.erlang import ShapeSearch, Trials
-from jaxloss.fitting.searches.restarts import POLISH, Search
+from jaxloss.fitting.searches.polishing import POLISH
+from jaxloss.fitting.searches.restarts import Search
 from jaxloss.fitting.searches.solving import problems_for, rows_of, runner_for, settings_for, solve
 from jaxloss.likelihood import Spans
 from jaxloss.runtime import join, take

@@ -1,21 +1,20 @@
 """Saying in words why a fit is doubtful."""
 
-import contextlib
 import copy
 
 import numpy as np
 
 from jaxloss.basics import amount_text
-from jaxloss.distributions import FAMILIES, GPD, Kind
-from jaxloss.errors import InputError
+from jaxloss.distributions import FAMILIES, GPD, Kind, Pareto
 from jaxloss.fitting.models.bound import BoundModel
 from jaxloss.fitting.models.checks import nil_remedy
 from jaxloss.fitting.models.coordinates import Solved, Starts, components_at
 from jaxloss.fitting.models.names import name_of
+from jaxloss.fitting.models.relatives import RELATIVES
 from jaxloss.fitting.models.sample import Sample
 from jaxloss.fitting.results.uncertainty import coordinate_covariance
-from jaxloss.fitting.searches.components import best_maximum
 from jaxloss.fitting.searches.flaws import Flaw, at_maximum, collapsed_components, flaws, spikes_at_start
+from jaxloss.fitting.searches.single import best_of_family
 from jaxloss.fitting.searches.solving import solve
 from jaxloss.likelihood import smooth_names
 from jaxloss.solvers import LOG_REFERENCE_FLOOR, Options, Status
@@ -43,21 +42,45 @@ def _run_off(bound: BoundModel, solved: Solved, k: int) -> dict[str, int]:
     return far
 
 
-def _above_fit(bound: BoundModel, solved: Solved, limit: str) -> str:
-    """Say how far the search stopped below a limit that can be fitted itself."""
-    names = [name for name in limit.split(" or ") if name in FAMILIES]
-    shapes = solved.solution.point[bound.layout.vector(bound.layout.is_kind(Kind.SHAPE))]
-    # A first shape this large is within rounding of its limit.
-    if bound.layout.count > 1 or not bound.free.all() or (shapes[:1] > 18).any():
-        return ""
-    gaps = {}
-    for name in names:
-        with contextlib.suppress(InputError):
-            found = best_maximum(BoundModel(FAMILIES[name](), bound.sample), 0)
-            gaps[name] = float(found.best.solution.value - solved.solution.value) * (found.flaw is Flaw.NONE)
-    if not gaps or gaps[name := max(gaps, key=gaps.__getitem__)] < _NEGLIGIBLE:
-        return ""
-    return f" The search cannot follow it all the way: the {name} itself is {gaps[name]:,.3f} higher in log-likelihood."
+def _at_edge(bound: BoundModel, solved: Solved) -> bool:
+    """Whether a single family's scale or location has reached the end of the range that can be computed with."""
+    point, region = solved.solution.point, bound.region
+    placing = bound.layout.vector(bound.layout.is_kind(Kind.SCALE, Kind.LOCATION, Kind.LOG_LOCATION)) & bound.free
+    return bound.layout.count == 1 and bool((placing & ((point <= region.low) | (point >= region.high))).any())
+
+
+def _best_limit(bound: BoundModel, solved: Solved, limit: str) -> tuple[str, float]:
+    """The best simpler family that a doubtful fit names or holds, and how far that lies above the fit."""
+    family = bound.layout.families[0]
+    if bound.layout.count > 1 or not bound.free.all():
+        return "", np.nan
+    simpler = [FAMILIES[name] for name in limit.split(" or ") if name in FAMILIES] + list(RELATIVES.get(family, []))
+    # Above a deductible, a vanishing scale leaves a Pareto tail.
+    simpler += [Pareto] * (
+        bound.sample.smallest_deductible > 0 and "pareto" in " ".join(family.limits.values()).split()
+    )
+    values = {other.name: best_of_family(other, bound.sample)[1] for other in simpler}
+    name = max(values, key=values.__getitem__, default="")
+    return name, values.get(name, np.nan) - float(solved.solution.value)
+
+
+def _toward_limit(bound: BoundModel, solved: Solved, subject: str, cause: str, limit: str) -> str:
+    """Say that the likelihood rises toward a limit, and by how much the search stopped short of it."""
+    edge, (name, gap) = _at_edge(bound, solved), _best_limit(bound, solved, limit)
+    if edge and gap < -_NEGLIGIBLE / 10:
+        return (
+            f"The likelihood still rises where the parameters of {subject} reach the end of the range that can be "
+            f"computed with, so any maximum lies beyond it. The fit is {-gap:,.4f} above the {name} in log-likelihood. "
+            f"{_NOT_VALID} Prefer the {name} or another model."
+        )
+    verdict = "may have" if solved.solution.status == Status.STEP_LIMIT else "has"
+    short = f" The search cannot follow it all the way: the {name} itself is {gap:,.3f} higher in log-likelihood."
+    remedy = f"Prefer the {name} or another model." if gap > -_NEGLIGIBLE else "Prefer another model."
+    return (
+        f"The likelihood {verdict} no finite maximum{' within reach' * edge}: it keeps rising as {cause} and the "
+        f"parameters diverge, and {subject} tends to its limit, the {limit}.{short * bool(gap > _NEGLIGIBLE)} "
+        f"{_NOT_VALID} {remedy}"
+    )
 
 
 def _no_maximum(bound: BoundModel, solved: Solved) -> str | None:
@@ -73,16 +96,12 @@ def _no_maximum(bound: BoundModel, solved: Solved) -> str | None:
                 "if that is a policy limit, mark them as censored."
             )
         for (name, direction), limit in part.limits.items():
-            if far.get(name) == direction:
+            # At the edge, a shape may have run to zero only to take the scale's place.
+            if far.get(name) == direction and not (
+                _at_edge(bound, solved) and part.kinds[name] is Kind.SHAPE and direction < 0
+            ):
                 end = "infinity" if direction > 0 else "zero" if part.kinds[name].in_logs else "minus infinity"
-                remedy = (
-                    "Prefer the limiting family or another model." if limit in FAMILIES else "Prefer another model."
-                )
-                return (
-                    f"The likelihood {verdict} no finite maximum: it keeps rising as {name} goes to {end} and the "
-                    f"parameters diverge, and {subject} tends to its limit, the {limit}."
-                    f"{_above_fit(bound, solved, limit)} {_NOT_VALID} {remedy}"
-                )
+                return _toward_limit(bound, solved, subject, f"{name} goes to {end}", limit)
         if far or solved.solution.log_reference[k] < LOG_REFERENCE_FLOOR:
             names, verb = " and ".join(far) or "the parameters", "diverges" if len(far) == 1 else "diverge"
             return (

@@ -12,7 +12,7 @@ from jaxloss.errors import InputError
 from jaxloss.fitting.models.bound import BoundModel
 from jaxloss.fitting.models.coordinates import Starts, law_at, start_at
 from jaxloss.fitting.results.uncertainty import flatten
-from jaxloss.fitting.searches.restarts import POLISH
+from jaxloss.fitting.searches.polishing import POLISH
 from jaxloss.fitting.searches.solving import solve
 
 _WALK = POLISH._replace(decrement=1e-10, max_steps=200)

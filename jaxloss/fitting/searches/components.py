@@ -12,7 +12,8 @@ from jaxloss.fitting.models.names import with_count
 from jaxloss.fitting.models.sample import Sample
 from jaxloss.fitting.searches import starts
 from jaxloss.fitting.searches.flaws import Flaw
-from jaxloss.fitting.searches.restarts import POLISH, Search, search
+from jaxloss.fitting.searches.polishing import POLISH
+from jaxloss.fitting.searches.restarts import Search, search
 from jaxloss.fitting.searches.solving import solve
 from jaxloss.fitting.searches.thresholds import profile_scales
 

@@ -14,7 +14,8 @@ from jaxloss.fitting.models.coordinates import Solved, Starts, shares_at, starts
 from jaxloss.fitting.models.criteria import score
 from jaxloss.fitting.models.names import MAX_COMPONENTS, with_count
 from jaxloss.fitting.models.sample import Sample
-from jaxloss.fitting.searches.restarts import POLISH, Search
+from jaxloss.fitting.searches.polishing import POLISH
+from jaxloss.fitting.searches.restarts import Search
 from jaxloss.fitting.searches.solving import solve
 from jaxloss.runtime import join
 from jaxloss.solvers import Options, Status

@@ -4,62 +4,19 @@ import numpy as np
 
 from jaxloss.fitting.models import checks
 from jaxloss.fitting.models.bound import BoundModel
-from jaxloss.fitting.models.coordinates import Solved, Starts, starts_from, tabulate
-from jaxloss.fitting.models.sample import LARGE
+from jaxloss.fitting.models.coordinates import Solved, Starts
 from jaxloss.fitting.searches import starts
-from jaxloss.fitting.searches.closed_forms import closed_form
 from jaxloss.fitting.searches.flaws import Flaw, best_of, distinct_best, flaws
-from jaxloss.fitting.searches.single import as_lognormal, explore_family, from_lognormal, or_uniform
+from jaxloss.fitting.searches.polishing import finest, polish
+from jaxloss.fitting.searches.single import search_family
 from jaxloss.fitting.searches.solving import solve
 from jaxloss.runtime import join
 from jaxloss.solvers import Options, Status
 
 EM_STEPS = 8
-POLISH = Options()
 EXPLORE = Options(em_steps=EM_STEPS, max_steps=120, decrement=1e-7)
 _MAX_ROUNDS = 5
 _MOST_CLIMBING_STEPS = 1000
-
-
-def finest(bound: BoundModel) -> Options:
-    """Options for a last climb. Huge counts or a tiny spread make even a rounding of the location a visible loss."""
-    sketch, sample = bound.sketches[0], bound.sample
-    rounding = np.finfo(float).eps * (abs(sketch.mean) + sketch.spread + 30 * bound.parts[0]._positive) / sketch.spread
-    # Many claims make the standard errors small, so the same relative accuracy needs one pass fewer.
-    least = 1e-13 if sample.terms.size > LARGE else POLISH.decrement
-    return POLISH._replace(decrement=max(least, 10 * sample.n * rounding**2))
-
-
-def _polish(bound: BoundModel, explored: Solved) -> tuple[Solved, np.ndarray]:
-    """Take the leading optima to full accuracy on all rows. The others are dropped only if those are sound."""
-    order, reached = distinct_best(bound, explored)
-    large = bound.sample.terms.size > LARGE
-    batch = 2 if large else 8
-    polished = []
-    for first in range(0, min(len(order), 3 * batch), batch):
-        chosen = order[first : first + batch]
-        values = explored.solution.value[chosen]
-        if large or bound.layout.count == 1:
-            chosen = chosen[: 1 + np.sum(values[1:] > values[0] - 5 - 1e-4 * bound.sample.n)]
-        polished.append(solve(bound, explored.take(chosen).starts, finest(bound)))
-        reached[first + len(chosen) : first + batch] = 0
-        if (flaws(bound, polished[-1]) == Flaw.NONE).any():
-            break
-    solved = join(*polished)
-    return solved, reached[reached > 0][: len(solved.held)]
-
-
-def _single(bound: BoundModel) -> tuple[Solved, np.ndarray, Solved]:
-    if not bound.searched.any() and (estimate := closed_form(bound)):
-        start = starts_from(bound, np.ones((1, 1)), tabulate(bound, [estimate], 1))
-        solved = solve(bound, start, finest(bound))
-    elif lognormal := as_lognormal(bound):
-        solved = from_lognormal(bound, best_of(lognormal, _single(lognormal)[0]))
-    else:
-        polished, reached = _polish(bound, explored := explore_family(bound))
-        if (solved := or_uniform(bound, polished)) is polished:
-            return polished, reached, explored
-    return solved, np.ones(1, int), solved
 
 
 def _mixture(
@@ -73,7 +30,7 @@ def _mixture(
         explored = join(explored, moved)
         if abs(best_of(bound, explored).solution.value - leaders.solution.value[0]) < 0.01:
             break
-    return *_polish(bound, explored), explored
+    return *polish(bound, explored), explored
 
 
 class Search:
@@ -113,16 +70,10 @@ def search(
         return Search(
             bound, *_mixture(bound, rng, restarts or min(20 * (bound.layout.count - bound.layout.spliced), 64), hints)
         )
-    return Search(bound, *_single(bound))
+    return Search(bound, *search_family(bound))
 
 
 def climb(bound: BoundModel, start: Starts) -> Search:
     """The maximum that one start leads to."""
-    return Search(
-        bound,
-        solve(
-            bound,
-            start,
-            finest(bound)._replace(em_steps=4 * EM_STEPS * (bound.layout.count > 1), max_steps=_MOST_CLIMBING_STEPS),
-        ),
-    )
+    options = finest(bound)._replace(em_steps=4 * EM_STEPS * (bound.layout.count > 1), max_steps=_MOST_CLIMBING_STEPS)
+    return Search(bound, solve(bound, start, options))

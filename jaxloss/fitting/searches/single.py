@@ -1,13 +1,20 @@
-"""Exploring a single family: a race between its starts, and the edges of its range that no start would reach."""
+"""Searching a single family: a race between its starts, then its relatives and the edges that no start would reach."""
+
+import threading
+import weakref
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxloss.distributions import GPD, Gamma, InverseGamma, LogNormal
+from jaxloss.distributions import GPD, Family, Gamma, InverseGamma, LogNormal
 from jaxloss.fitting.models.bound import BoundModel
-from jaxloss.fitting.models.coordinates import Solved, Starts
-from jaxloss.fitting.models.sample import LARGE
+from jaxloss.fitting.models.coordinates import Solved, Starts, components_at, starts_from, tabulate
+from jaxloss.fitting.models.relatives import RELATIVES
+from jaxloss.fitting.models.sample import LARGE, Sample
 from jaxloss.fitting.searches import starts
-from jaxloss.fitting.searches.flaws import Flaw, flaws
+from jaxloss.fitting.searches.closed_forms import closed_form
+from jaxloss.fitting.searches.flaws import Flaw, best_of, flaws
+from jaxloss.fitting.searches.polishing import finest, polish
 from jaxloss.fitting.searches.solving import solve
 from jaxloss.runtime import join, take
 from jaxloss.solvers import Options, Status
@@ -15,6 +22,27 @@ from jaxloss.solvers import Options, Status
 _HEAT = Options(decrement=1e-7, radius=5.0)
 # Below this spread of log amounts a gamma is a lognormal to five digits, and its own Hessian is lost to rounding.
 _NARROW = 1e-5
+# On so few distinct claims, a limit often beats the maximum that every start agrees on.
+_FEW = 100
+
+
+class Found(NamedTuple):
+    """Solves on all rows, how many starts reached each, and where those starts first ended."""
+
+    solved: Solved
+    reached: np.ndarray
+    explored: Solved
+
+
+class _Memo:
+    """One family's search on one set of claims, made once however many threads ask for it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.found: Found | None = None
+
+
+_memos: weakref.WeakKeyDictionary[Sample, dict[type, _Memo]] = weakref.WeakKeyDictionary()
 
 
 def _race(bound: BoundModel, running: Starts) -> Solved:
@@ -35,7 +63,7 @@ def _race(bound: BoundModel, running: Starts) -> Solved:
     return join(finished, solved.take(going))
 
 
-def explore_family(bound: BoundModel) -> Solved:
+def _explore_family(bound: BoundModel) -> Solved:
     """Where the family's starts lead on coarse rows."""
     variants = starts.single_starts(bound)
     if bound.free.sum() <= 2 and bound.sample.terms.size > LARGE:
@@ -45,7 +73,7 @@ def explore_family(bound: BoundModel) -> Solved:
     return _race(bound, variants)
 
 
-def or_uniform(bound: BoundModel, solved: Solved) -> Solved:
+def _or_uniform(bound: BoundModel, solved: Solved) -> Solved:
     """A GPD's solves, or its corner at shape -1 if that is higher: the uniform law up to the largest claim."""
     points, sound = bound.sample.terms.points, flaws(bound, solved) == Flaw.NONE
     if not (isinstance(bound.parts[0], GPD) and bound.free.all() and len(points.count) and sound.any()):
@@ -58,13 +86,13 @@ def or_uniform(bound: BoundModel, solved: Solved) -> Solved:
     return there if there.solution.value[0] > best.solution.value else solved
 
 
-def as_lognormal(bound: BoundModel) -> BoundModel | None:
+def _as_lognormal(bound: BoundModel) -> BoundModel | None:
     """The lognormal that stands in for a gamma or an inverse gamma on claims that are nearly all alike."""
     alike = bound.sample.logs.spread < _NARROW and bound.free.all()
     return BoundModel(LogNormal(), bound.sample) if alike and isinstance(bound.parts[0], Gamma | InverseGamma) else None
 
 
-def from_lognormal(bound: BoundModel, lognormal: Solved) -> Solved:
+def _from_lognormal(bound: BoundModel, lognormal: Solved) -> Solved:
     """The gamma at the lognormal's maximum, with its verdict and its curvature."""
     sign, (mu, log_sigma) = 1 if isinstance(bound.parts[0], Gamma) else -1, lognormal.solution.point
     point = np.array([[-2 * log_sigma, mu + 2 * sign * log_sigma]])
@@ -73,3 +101,54 @@ def from_lognormal(bound: BoundModel, lognormal: Solved) -> Solved:
     slopes = np.array([[sign, 1], [-0.5, 0]]) * [[min(np.exp(log_sigma) / _NARROW / 3, 1)], [1]]
     hessian, status = slopes.T @ lognormal.solution.hessian @ slopes, lognormal.solution.status
     return there._replace(solution=there.solution._replace(hessian=hessian[None], status=status[None]))
+
+
+def best_of_family(family: type[Family], sample: Sample) -> tuple[Family, float]:
+    """Another family's best law on these claims, and its log-likelihood, which is -inf if that means nothing."""
+    bound = BoundModel(family(), sample)
+    best = best_of(bound, search_family(bound).solved)
+    sound = flaws(bound, best) == Flaw.NONE
+    return components_at(bound, best.solution.point, best.held)[0], float(best.solution.value) if sound else -np.inf
+
+
+def _from_relatives(bound: BoundModel, found: Found) -> Found:
+    """Where the best solve is in doubt, climb on from each simpler family that does better."""
+    best, family = best_of(bound, found.solved), bound.layout.families[0]
+    ends = found.explored.solution.value
+    agreed = (ends > ends.max() - 1e-3).mean() > 0.7 or bound.sample.terms.size > LARGE
+    if not bound.free.all() or (best.solution.status == Status.CONVERGED and agreed and bound.sample.distinct > _FEW):
+        return found
+    better = []
+    for relative, place in RELATIVES.get(family, {}).items():
+        law, value = best_of_family(relative, bound.sample)
+        if value > best.solution.value + 1e-6:
+            with np.errstate(all="ignore"):
+                better.append(place(*law._given().values()))
+    if not better:
+        return found
+    values = dict(zip(family.kinds, np.array(better, float).T, strict=True))
+    explored = _race(bound, starts_from(bound, np.ones((len(better), 1)), tabulate(bound, [values], len(better))))
+    solved, reached = polish(bound, explored)
+    return join(found, Found(solved, reached, explored))
+
+
+def _search(bound: BoundModel) -> Found:
+    if not bound.searched.any() and (estimate := closed_form(bound)):
+        solved = solve(bound, starts_from(bound, np.ones((1, 1)), tabulate(bound, [estimate], 1)), finest(bound))
+    elif lognormal := _as_lognormal(bound):
+        solved = _from_lognormal(bound, best_of(lognormal, search_family(lognormal).solved))
+    else:
+        found = Found(*polish(bound, explored := _explore_family(bound)), explored)
+        if (solved := _or_uniform(bound, found.solved)) is found.solved:
+            return _from_relatives(bound, found)
+    return Found(solved, np.ones(1, int), solved)
+
+
+def search_family(bound: BoundModel) -> Found:
+    """The maxima of one family. Those of a family with nothing fixed are kept, since its relatives may ask for them."""
+    if bound.parts[0]._given() or not bound.free.all() or bound.parts[0]._shares_scale:
+        return _search(bound)
+    memo = _memos.setdefault(bound.sample, {}).setdefault(bound.layout.families[0], _Memo())
+    with memo.lock:
+        memo.found = memo.found or _search(bound)
+        return memo.found

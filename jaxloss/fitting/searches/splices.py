@@ -11,7 +11,8 @@ from jaxloss.fitting.models.bound import BoundModel
 from jaxloss.fitting.models.criteria import score
 from jaxloss.fitting.models.sample import Sample
 from jaxloss.fitting.searches.flaws import Flaw
-from jaxloss.fitting.searches.restarts import POLISH, Search
+from jaxloss.fitting.searches.polishing import POLISH
+from jaxloss.fitting.searches.restarts import Search
 from jaxloss.fitting.searches.solving import solve
 from jaxloss.fitting.searches.thresholds import scan
 from jaxloss.likelihood import Spans

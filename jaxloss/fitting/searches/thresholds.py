@@ -6,7 +6,8 @@ from jaxloss.fitting.models.bound import BoundModel
 from jaxloss.fitting.models.coordinates import Solved
 from jaxloss.fitting.models.sample import LARGE
 from jaxloss.fitting.searches.flaws import Flaw, best_of, distinct_best, flaws
-from jaxloss.fitting.searches.restarts import EXPLORE, POLISH, Search
+from jaxloss.fitting.searches.polishing import POLISH
+from jaxloss.fitting.searches.restarts import EXPLORE, Search
 from jaxloss.fitting.searches.solving import solve
 from jaxloss.runtime import join
 
