@@ -46,7 +46,7 @@ def exceedance(year: Year | AnnualPrices, ax: Axes | None = None, *, layer: int 
     ax.set_ylim(min(_RAREST, highest / 10) or _RAREST, min(1.25, 3 * max(highest, 0.005)))
     ax.axhline(0.005, color=GREY, linestyle=":", linewidth=1)
     ax.text(0.01, 0.0053, "1 in 200", transform=ax.get_yaxis_transform(), size=8, color=GREY, va="bottom")
-    return finish(ax, "Exceedance curve", [year.treaty.layer.name], "upper right")
+    return finish(ax, "Exceedance curve", [year.treaty.layer.name], "best")
 
 
 def past_years(prices: AnnualPrices, ax: Axes | None = None, *, layer: int | str = 0) -> Axes:

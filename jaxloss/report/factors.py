@@ -37,7 +37,7 @@ def effects_sections(fit: RatedFit, level: float, gallery: Gallery) -> list[Sect
         figures = gallery.draw_wide(
             "The plot of relativities", partial(plots.relativities, fit, level=level), caption, height
         )
-    return [Section("Rating factors", tables=tables, figures=figures)] if tables else []
+    return [Section("What the factors do", tables=tables, figures=figures)] if tables else []
 
 
 def checks_section(fit: RatedFit, gallery: Gallery, brief: bool) -> Section:

@@ -13,6 +13,7 @@ import jinja2
 
 from jaxloss.basics import Table, check_level, printable
 from jaxloss.errors import InputError
+from jaxloss.rating import RatedFit
 from jaxloss.report.analysis import Analysis, Result, gather
 from jaxloss.report.blocks import numeric_columns
 from jaxloss.report.sections import overview, sections
@@ -67,6 +68,7 @@ def write_report(
     level = check_level(level if level is not None else priced.level if priced else 0.95)
     segments = {name: sections(own, level, brief=True) for name, own in outcomes.items() if isinstance(own, Analysis)}
     kind = "Layer prices" if priced else "Claim screening" if first.screening else "Loss distribution fit"
+    kind = "Rating factors" if isinstance(first.fit, RatedFit) else kind
     folder = files(__package__)
     style = (folder / "page.css").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jaxloss.basics import Table, format_number
+from jaxloss.basics import Table, counted, format_number
 from jaxloss.fitting import Fit
 from jaxloss.rating import RatedFit
 from jaxloss.report.analysis import Analysis
@@ -54,6 +54,10 @@ def sections(analysis: Analysis, level: float, brief: bool = False) -> list[Sect
     doubts += [f"The claims' own curve in the plots is doubtful. {doubt}" for doubt in gallery.doubts]
     findings = Section("In brief", points=summary(analysis, level), kind="summary")
     warnings = Section("Warnings", points=list(dict.fromkeys(doubts)), kind="warnings")
+    if first and warnings.points:
+        first[0] = first[0]._replace(
+            lead=f"Before using these figures, read the {counted(len(warnings.points), 'warning')} below."
+        )
     return [*first, *(section for section in (findings, warnings) if section.points), *body]
 
 
