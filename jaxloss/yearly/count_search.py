@@ -81,7 +81,9 @@ def count_doubts(year: np.ndarray, count: np.ndarray, exposure: np.ndarray, date
         past = exposure[:-1] @ np.exp(growth * (year[:-1] - year[-1]))
         expected = count[:-1].sum() / past * exposure[-1]
         excess = spread * (1 + exposure[-1] / past * (4 if growth else 1)) - 1
-        if count[-1] < 0.75 * expected and NegativeBinomial(expected, expected / excess).cdf(count[-1]) < _SIGNIFICANT:
+        # A trend that has levelled off points too high, so the count must also be well below the years just before.
+        recent = min(expected, (count / exposure)[-3:-1].max() * exposure[-1])
+        if count[-1] < 0.75 * recent and NegativeBinomial(expected, expected / excess).cdf(count[-1]) < _SIGNIFICANT:
             remedy = f"choose the years {year[0]}-{year[-2]}" if dated else "leave it out"
             doubts.append(
                 f"The last year{f', {year[-1]},' * dated} looks incomplete: its count is {format_number(count[-1], 4)} "
@@ -93,7 +95,7 @@ def count_doubts(year: np.ndarray, count: np.ndarray, exposure: np.ndarray, date
         latest = count.sum() / (exposure @ np.exp(growth * (year - year[-1]))) / (count.sum() / exposure.sum())
         doubts.append(
             f"The counts have a trend: they {'rise' if growth > 0 else 'fall'} by about {abs(math.expm1(growth)):.1%} a "
-            f"year for each unit of exposure, to {latest:.2f} times their average, which is what the rate follows. "
+            f"year for each unit of exposure. The rate is their average, and the trend ends at {latest:.2f} times that. "
             "Give each year's exposure, index the claims for inflation, or use only recent years."
         )
     return doubts

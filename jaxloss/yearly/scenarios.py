@@ -70,7 +70,7 @@ class Scenarios:
 
     def any_of(self, row: np.ndarray, expected: np.ndarray) -> np.ndarray:
         """The chance of at least one claim of a kind, from the number of them that each draw expects."""
-        return -np.expm1(log_generating(-expected, self.dispersion[row])).mean(1)
+        return np.abs(np.expm1(log_generating(-expected, self.dispersion[row]))).mean(1)
 
     def atom(self, row: np.ndarray, x: np.ndarray) -> np.ndarray:
         """P(sum = x) for x > 0: every claim that pays is a full one, and they number x / limit."""
