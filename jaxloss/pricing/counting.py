@@ -4,7 +4,10 @@ import numpy as np
 
 from jaxloss.basics import amount_text, counted, format_number
 from jaxloss.claims import Claims
+from jaxloss.pricing.life_table import records_at_deductible
 from jaxloss.pricing.severity import Severity
+
+_MOST_WINDOWS = 1000
 
 
 def surely_above(claims: Claims, above: float) -> np.ndarray:
@@ -22,11 +25,32 @@ def losses_stood_for(claims: Claims, above: float, severity: Severity, whole: Se
     share = surely_above(claims, above).astype(float)
     across = (share == 0) & (claims.upper > above)
     low, high = whole.sf(claims.lower[across])[0], whole.sf(claims.upper[across])[0]
+    low[claims.lower[across] <= whole.above] = 1
     share[across] = np.divide(whole.sf(above)[0] - high, low - high, out=np.zeros(len(low)), where=low > high)
     hidden = (share > 0) & ((claims.deductible > above) | (claims.upper_truncation < np.inf))
-    entering = np.exp(severity.logsf(claims.deductible[hidden], inclusive=True))
-    share[hidden] /= (entering - severity.sf(claims.upper_truncation[hidden]))[0]
+    share[hidden] /= _recorded(claims, severity, np.flatnonzero(hidden))[0]
     return claims.weight * share
+
+
+def counts_under(
+    claims: Claims, weights: np.ndarray, estimate: Severity, laws: Severity, groups: np.ndarray
+) -> np.ndarray:
+    """The totals of `weights`, which are those under `estimate`, under each of `laws`; shaped (law, group)."""
+    window = np.unique(claims.deductible + 1j * claims.upper_truncation.clip(max=1e300), return_inverse=True)[1]
+    # Near windows share one correction, so that the work does not grow with the claims.
+    window //= window.max() // _MOST_WINDOWS + 1
+    rows = np.unique(window, return_index=True)[1]
+    totals = np.zeros((len(rows), groups.max() + 1))
+    np.add.at(totals, (window, groups), weights)
+    before, after = _recorded(claims, estimate, rows), _recorded(claims, laws, rows)
+    return np.divide(before, after, out=np.ones(after.shape), where=after > 0) @ totals
+
+
+def _recorded(claims: Claims, laws: Severity, rows: np.ndarray) -> np.ndarray:
+    """The chance that a loss falls in the window of each of these rows, shaped (law, row)."""
+    deductible = claims.deductible[rows]
+    entering = np.exp(laws.logsf(deductible, inclusive=records_at_deductible(claims.upper, claims.deductible)))
+    return np.where(deductible <= laws.above, 1, entering) - laws.sf(claims.upper_truncation[rows])
 
 
 def plain_count(claims: Claims, above: float) -> float:
@@ -68,5 +92,6 @@ def count_note(claims: Claims, above: float, count: float) -> str:
     note += f" The listing has {format_number(count)}"
     if tied := claims.weight[claims.exact & (claims.upper == above)].sum():
         counts = "counting" if above == claims.deductible.min() else "leaving out"
-        note += f", {counts} {counted(tied, 'claim')} of exactly {amount_text(above)}"
+        which = f"{counted(tied, 'claim')} of exactly {amount_text(above)}" if above else counted(tied, "nil claim")
+        note += f", {counts} {which}"
     return f"{note}."

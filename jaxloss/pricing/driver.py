@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 
 from jaxloss.basics import amount_text, announce, check_level, check_whole, format_number
 from jaxloss.claims import Claims
+from jaxloss.distributions import Distribution
 from jaxloss.draws import Draws, central_interval, mean_and_infinite_share
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking
 from jaxloss.pricing.counting import plain_count
 from jaxloss.pricing.experience import Experience
 from jaxloss.pricing.layers import Layer, as_amount, as_layers
-from jaxloss.pricing.matching import claims_and_fits
+from jaxloss.pricing.matching import claims_and_fits, is_pooled
 from jaxloss.pricing.recommendation import Quote, Recommendation, recommend
 from jaxloss.pricing.result import Prices
 
@@ -61,7 +62,14 @@ def price(
     experience = Experience.of(claims, above)
     bounds, doubts = experience.bounds(parsed)
     warnings = [*_reach_warnings(claims, parsed, above), *doubts]
-    prices = {name: np.asarray(fit.distribution.layer(attachment, limit, above)) for name, fit in named.items()}
+
+    def cost(law: Distribution) -> np.ndarray:
+        return np.asarray(law.layer(attachment, limit, above))
+
+    prices = {
+        name: drawn[name].estimate(cost) if is_pooled(drawn.get(name)) else cost(fit.distribution)
+        for name, fit in named.items()
+    }
     for name, values in prices.items():
         warnings += _price_warnings(name, parsed, values, above)
     contradicted, doubts = _contradictions(prices, parsed, experience, recommendation)
@@ -72,15 +80,11 @@ def price(
         warnings += doubts
         if each._method == "posterior":
             predictive[name], shares[name] = mean_and_infinite_share(values)
-    cautions = _cautions(recommendation, quote, parsed)
-    # Those who gave fits asked for the models' prices, and see the recommendation's doubts beside it.
-    announce(warnings if named else [*dict.fromkeys(filter(None, quote.refusals)), *cautions, *warnings], "price")
-    warnings = [*([] if named else dict.fromkeys(filter(None, quote.refusals))), *cautions, *warnings]
-    # Fits and draws have raised their own.
-    warnings += [f"The {name} intervals are doubtful. {text}" for name, each in drawn.items() for text in each.warnings]
-    warnings += [f"The {name} fit is doubtful. {warning}" for name, fit in named.items() for warning in fit.warnings]
-    if isinstance(fits, Ranking):
-        warnings += [f"{name} was not fitted, so it has no price. {reason}" for name, reason in fits.failures.items()]
+    # Those who gave fits asked for the models' prices, and find any refusal in the recommendation's own table.
+    refusals = [] if named else [*dict.fromkeys(filter(None, quote.refusals))]
+    cautions = [*refusals, *_cautions(recommendation, quote, parsed)]
+    announce(warnings if named else cautions + warnings, "price")
+    warnings = cautions + warnings + _inherited_warnings(named, drawn, fits)
     reaching, listed_cost = experience.listed(parsed)
     return Prices(
         layers=parsed,
@@ -105,6 +109,7 @@ def price(
         reaching=reaching,
         listed_cost=listed_cost,
         contradicted=contradicted,
+        seed=seed,
     )
 
 
@@ -130,6 +135,18 @@ def _cautions(recommendation: Recommendation | None, quote: Quote, layers: list[
     ]
 
 
+def _inherited_warnings(named: dict[str, Fit], drawn: dict[str, Draws], given: object) -> list[str]:
+    """The doubts of the fits and the draws, which they have raised themselves."""
+    warnings = [f"The {name} intervals are doubtful. {text}" for name, each in drawn.items() for text in each.warnings]
+    warnings += [f"The {name} fit is doubtful. {warning}" for name, fit in named.items() for warning in fit.warnings]
+    if isinstance(given, Ranking):
+        warnings += given.warnings
+        warnings += [
+            f"{name} was not fitted, so it has no price. {why}" for name, why in given._lone_failures().items()
+        ]
+    return warnings
+
+
 def _contradictions(
     prices: dict[str, np.ndarray], layers: list[Layer], experience: Experience, recommendation: Recommendation | None
 ) -> tuple[dict[str, np.ndarray], list[str]]:
@@ -153,7 +170,8 @@ def _contradictions(
                 f"to {format_number(high[index], 3)}" if high[index] < np.inf else "or more"
             )
             warnings.append(
-                f"In {layer.name} the claims contradict {figures}. They support {allowed}, so do not use "
+                f"In {layer.name} the claims contradict {figures}. At the {_CONTRADICTION_LEVEL:.0%} level they allow "
+                f"{allowed}, so do not use "
                 f"{'that price' if len(names) == 1 else 'those prices'}."
             )
     return marks, warnings
@@ -179,7 +197,7 @@ def _interval(
     except InputError as error:
         missing = np.full((2, len(layers)), np.nan)
         return (missing[0], missing[1]), missing[:0], [f"Under {model}: {error}"]
-    values = draws.values(lambda law: law.layer(attachment, limit, above))
+    values = draws._for_intervals(lambda law: law.layer(attachment, limit, above))
     low, high = central_interval(values, level)
     for layer, own, least, most in zip(layers, values.T, low, high, strict=True):
         if np.isnan(most):

@@ -5,93 +5,118 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxloss.errors import InputError
+from jaxloss.pricing.bins import Bins
 from jaxloss.pricing.index_likelihood import IndexLikelihood
-from jaxloss.pricing.index_prior import P, index_prior
-from jaxloss.pricing.life_table import LifeTable, Losses
+from jaxloss.pricing.index_prior import index_prior
+from jaxloss.pricing.life_table import LUMP_CLAIMS, LifeTable, Losses
 
-_BIN_DEPTH = 0.25
+# No kind of tail is exactly right. So the evidence for each counts for less, and its uncertainty for a little more.
+_TEMPERING, _WIDENING = 0.6, 1.12
 # The depths of the bins beyond the largest claim. The last one's index holds for ever.
 _FURTHER = np.array([0.5, 0.5, 0.5, 0.5, 1, 1, 1])
-_WIDEST_FURTHER_BIN = 10.0  # in log amount, which keeps the knots finite
-_MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 200, 30, 1e-9
+_FURTHER_WIDTHS = (1e-12, 10.0)  # in log amount, which keeps the knots apart and finite
+_TOP_DEPTH = 3.5  # spanned by about the 20 largest claims
+_CROWDED = 3.5  # a bin whose log index is this far above the usual holds amounts that are all but tied
+_MOST_STEPS, _MOST_HALVINGS, _TOLERANCE, _JITTER = 300, 30, 1e-9, 1e-10
 
 
 class IndexCurve(NamedTuple):
     """A mixture of normal laws for the log index in each bin, by Laplace's method under each kind of tail.
 
     Attributes:
-        edges: The amount at which each bin starts. The last has no end.
-        seen: How many of the bins lie among the claims.
-        estimate: The log index that the recommended price uses.
-        mean, root, weight: Each kind of tail's posterior mean, a root of its covariance, and its probability.
+        bins: Those among the claims. The arrays run on over further ones.
+        mode, weight: Each kind of tail's most likely log indices, and its probability.
+        skew, root: Its mean less its mode, and a root of its covariance.
     """
 
-    edges: np.ndarray
-    seen: int
-    estimate: np.ndarray
-    mean: np.ndarray
-    root: np.ndarray
+    bins: Bins
+    mode: np.ndarray
     weight: np.ndarray
+    skew: np.ndarray
+    root: np.ndarray
+
+    @property
+    def seen(self) -> int:
+        """How many of the bins lie among the claims."""
+        return len(self.bins.cell)
+
+    @property
+    def estimate(self) -> np.ndarray:
+        """The log indices that the recommended price uses."""
+        likeliest = self.mode[self.weight.argmax()]
+        return self._moved(likeliest, self.weight @ self.mode - likeliest)
+
+    @property
+    def edges(self) -> np.ndarray:
+        """The amount at which each bin starts. The last has no end."""
+        further = np.clip(_FURTHER / np.exp(self.estimate[self.seen :]), *_FURTHER_WIDTHS)[:-1]
+        return np.append(self.bins.edges, self.bins.edges[-1] * np.exp(np.cumsum(further)))
 
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
-        """Equally weighted draws of the log index, shaped (draw, bin)."""
+        """Equally weighted draws of the log indices, shaped (draw, bin)."""
         kinds = np.searchsorted(np.cumsum(self.weight)[:-1], (random.permutation(count) + 0.5) / count)
-        values = random.standard_normal((count, len(self.edges))) * P["infl"]
+        steps = _WIDENING * random.standard_normal((count, self.mode.shape[1]))
         for kind in np.unique(kinds):
-            values[kinds == kind] = self.mean[kind] + values[kinds == kind] @ self.root[kind].T
-        return values
+            steps[kinds == kind] = self.skew[kind] + steps[kinds == kind] @ self.root[kind].T
+        return self._moved(self.mode[kinds], steps)
+
+    def at_top(self, log_index: np.ndarray) -> np.ndarray:
+        """The mean log index of the largest claims."""
+        depth = self.bins.depth
+        start = max(depth[-1] - _TOP_DEPTH, depth[0] + (depth[-1] - depth[0]) / 4)
+        shares = -np.diff(np.exp(-np.maximum(depth - start, 0)))
+        return log_index[..., : self.seen] @ shares / shares.sum()
+
+    def _moved(self, start: np.ndarray, step: np.ndarray) -> np.ndarray:
+        moved = start + step
+        moved[..., : self.seen] = self.bins.moved(start[..., : self.seen], step[..., : self.seen])
+        # Left to wander for ever, an index might always fall below 1, and no unlimited layer could be bounded.
+        moved[..., -1] = np.maximum(moved[..., -1], self.at_top(moved))
+        return moved
 
 
-def fit_index_curve(losses: Losses, table: LifeTable, lumps: np.ndarray) -> IndexCurve:
-    """Fit the curve. `lumps` marks the amounts of the table that are too heavily tied to be smoothed."""
-    places = table.every(_BIN_DEPTH)
-    places = places[table.amount[places] > losses.entry.min()]
-    edges = np.append(losses.entry.min(), table.amount[places])
-    depth = np.append(0, np.cumsum(table.hazard)[places])
-    if losses.largest > edges[-1]:  # censored claims run on past the last exact one
-        last = losses.weight[losses.lower > edges[-1]].sum()
-        edges, depth = np.append(edges, losses.largest), np.append(depth, depth[-1] + 0.5 / (last + 0.5))
-    seen = len(edges) - 1
-    depth = np.append(depth, depth[-1] + np.cumsum(_FURTHER))
-    lumpy = np.bincount((np.searchsorted(edges, table.amount[lumps]) - 1).clip(0), minlength=len(depth) - 1) > 0
-    prior = index_prior((depth[1:] + depth[:-1]) / 2, np.diff(depth), lumpy)
+def fit_index_curve(losses: Losses, table: LifeTable) -> IndexCurve:
+    """Fit the curve to the claims."""
+    lumps, bins = table.amount[table.lumps], Bins.of(losses, table)
+    if table.starts_with_lump(losses):  # it lies in no bin
+        rest = losses.upper > losses.smallest
+        losses, lumps = Losses(*(column[rest] for column in losses)), lumps[1:]
+    curve = _fit(losses, bins, lumps)
+    if table.in_bands.sum() > 0.05 * table.stopping.sum() or losses.truncated_above:
+        curve = _fit(losses, bins.recut(curve.estimate[: curve.seen], losses), lumps)
+    return curve
 
-    likelihood = IndexLikelihood.of(losses, edges)
-    precision = np.linalg.inv(prior.covariance[:, :seen, :seen])
-    start = np.log(np.diff(depth[: seen + 1]) / np.log(edges[1:] / edges[:-1]))
-    mode, height, information = _climb(likelihood, prior.mean[:, :seen], precision, start)
-    evidence = (
-        prior.log_weight
-        + height
-        + (np.linalg.slogdet(precision)[1] - np.linalg.slogdet(precision + information)[1]) / 2
-    )
-    weight = np.exp(evidence - evidence.max())
-    weight /= weight.sum()
+
+def _fit(losses: Losses, bins: Bins, lumps: np.ndarray) -> IndexCurve:
+    likelihood, seen = IndexLikelihood.of(losses, bins.edges), len(bins.cell)
+    lumpy = np.isin(np.arange(seen), np.searchsorted(bins.edges, lumps) - 1)
+    lumpy |= (bins.crude > np.median(bins.crude) + _CROWDED) & (likelihood.stops >= LUMP_CLAIMS)
+    prior = index_prior(np.append(bins.depth, bins.depth[-1] + np.cumsum(_FURTHER)), np.pad(lumpy, (0, len(_FURTHER))))
+    before = prior.covariance[:, :seen, :seen]
+    precision = np.linalg.inv(before)
+    mode, height, information = _climb(likelihood, bins, prior.mean[:, :seen], precision)
+    evidence = height + (np.linalg.slogdet(precision)[1] - np.linalg.slogdet(precision + information)[1]) / 2
+    weight = prior.weight * np.exp(_TEMPERING * (evidence - evidence.max()))
 
     # The bins beyond the claims follow from the others by the prior's regression.
-    carry = prior.covariance[:, :, :seen] @ precision
-    inner = np.linalg.inv(precision + information)
-    covariance = prior.covariance + carry @ (inner - prior.covariance[:, :seen, :seen]) @ carry.swapaxes(1, 2)
-    covariance[:, :seen, :seen] = inner
-    # The likelihood of a log rate is skewed, which puts the mean below the mode by this much to first order.
-    skew = -_times(inner, information.sum(2) * np.diagonal(inner, axis1=1, axis2=2)) / 2
-    modes = prior.mean + _times(carry, mode - prior.mean[:, :seen])
-    estimate = weight @ (modes + P["pskew"] * _times(carry, skew))
-    further = np.minimum(_FURTHER / np.exp(estimate[seen:]), _WIDEST_FURTHER_BIN)[:-1]
-    edges = np.append(edges, edges[-1] * np.exp(np.cumsum(further)))
-    root = np.linalg.cholesky(covariance + 1e-12 * np.eye(len(edges)))
-    return IndexCurve(edges, seen, estimate, modes + P["skew"] * _times(carry, skew), root, weight)
+    carry, after = prior.covariance[:, :, :seen] @ precision, np.linalg.inv(precision + information)
+    covariance = prior.covariance + carry @ (after - before) @ carry.swapaxes(1, 2)
+    root = np.linalg.cholesky((covariance + covariance.swapaxes(1, 2)) / 2 + _JITTER * np.eye(carry.shape[1]))
+    # The likelihood of a log rate is skewed, which to first order puts the mean this far below the mode.
+    third = likelihood.stops * (not losses.truncated_above)
+    skew = -_times(carry @ after, third * np.diagonal(after, axis1=1, axis2=2)) / 2
+    return IndexCurve(bins, prior.mean + _times(carry, mode - prior.mean[:, :seen]), weight / weight.sum(), skew, root)
 
 
 def _climb(
-    likelihood: IndexLikelihood, mean: np.ndarray, precision: np.ndarray, start: np.ndarray
+    likelihood: IndexLikelihood, bins: Bins, mean: np.ndarray, precision: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Newton's method under every prior at once: the modes, their log posteriors, and the claims' information."""
 
     def log_posterior(point: np.ndarray) -> np.ndarray:
         return likelihood.value(point) - np.vecdot(point - mean, _times(precision, point - mean)) / 2
 
-    point = np.tile(start, (len(mean), 1))
+    point = np.tile(bins.crude, (len(mean), 1))
     height = log_posterior(point)
     for _ in range(_MOST_STEPS):
         gradient, information = likelihood.slopes(point)
@@ -99,15 +124,18 @@ def _climb(
         step = np.linalg.solve(precision + information, gradient[..., None])[..., 0]
         rounding = _TOLERANCE + 1e-13 * np.abs(height)
         if (np.vecdot(gradient, step) < rounding).all():
-            return point + step, height, information
+            return bins.moved(point, step), height, information
         step /= np.maximum(np.abs(step).max(1, keepdims=True) / 2, 1)
         for _ in range(_MOST_HALVINGS):
-            trial = log_posterior(point + step)
-            if not (worse := ~(trial >= height - rounding)).any():
+            reached = log_posterior(trial := bins.moved(point, step))
+            if not (worse := ~(reached >= height - rounding)).any():
                 break
             step[worse] /= 2
-        point, height = point + step, trial
-    raise InputError("The claims do not settle the shape of the tail. Check their bands and truncation points.")
+        point, height = trial, reached
+    raise InputError(
+        "The claims cannot support a price: they do not settle the shape of the tail. Check their bands and "
+        "truncation points."
+    )
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -37,12 +37,12 @@ class IndexLikelihood(NamedTuple):
             beyond = np.cumsum(np.bincount(index, losses.weight, bins + 1)[::-1])[::-1][1:]
             return beyond * widths + np.bincount(index, losses.weight * inside, bins)
 
-        index, inside = place(losses.lower)
+        entry, (index, inside) = np.maximum(losses.entry, edges[0]), place(losses.lower)
         stops = np.bincount(index, losses.weight * losses.exact, bins)
-        exposure = np.maximum(passed(index, inside) - passed(*place(losses.entry)), 0)
-        banded, capped = losses.banded, (losses.ceiling < np.inf) & (losses.ceiling > losses.entry)
+        exposure = np.maximum(passed(index, inside) - passed(*place(entry)), 0)
+        banded, capped = losses.banded, (losses.ceiling < np.inf) & (losses.ceiling > entry)
         bands = _spans(losses.lower[banded], losses.upper[banded], losses.weight[banded], edges)
-        windows = _spans(losses.entry[capped], losses.ceiling[capped], losses.weight[capped], edges)
+        windows = _spans(entry[capped], losses.ceiling[capped], losses.weight[capped], edges)
         return cls(stops, exposure, np.vstack([bands[0], windows[0]]), np.append(bands[1], -windows[1]))
 
     def value(self, log_index: np.ndarray) -> np.ndarray:

@@ -9,49 +9,55 @@ from typing import NamedTuple
 
 import numpy as np
 
-P = dict(
-    level=0.7,
-    level_sd=0.45,
-    ref=4.0,
-    off=0.3,
-    growth=((0.0, 0.1, 0.25), (0.45, 0.3, 0.75)),
-    rough=((0.1, 0.5), (0.25, 0.4), (0.7, 0.1)),
-    body=0.3,
-    nug=0.05,
-    bnug=0.3,
-    wide=0.1,
-    lo=40,
-    hi=300,
-    skew=1.0,
-    pskew=0.0,
-    infl=1.0,
+
+class _Tail(NamedTuple):
+    """The index at the reference depth and the power of the depth by which it grows, each with a doubt."""
+
+    index: float
+    log_index_sd: float
+    growth: float
+    growth_sd: float
+    weight: float
+
+
+_TAILS = (
+    _Tail(1.35, 0.4, 0.0, 0.1, 0.15),  # a Pareto
+    _Tail(1.8, 0.3, 0.28, 0.15, 0.6),  # between that and a lognormal, as most insurance losses are
+    _Tail(4.5, 0.6, 0.85, 0.15, 0.17),  # a Weibull or a gamma
+    _Tail(2.7, 2.0, 0.4, 0.4, 0.08),  # anything else
 )
+# How far the log index wanders from its trend in one unit of depth, and the weight of each.
+_ROUGHNESS = ((0.1, 0.45), (0.25, 0.45), (0.7, 0.1))
+_REFERENCE_DEPTH = 4.0  # one loss in 55
+_OFFSET = 0.3  # keeps the trend finite at the smallest losses
+# Variances: of a further walk that dies away above the body, and of one bin alone in the tail, the body and a lump.
+_BODY_WALK, _TAIL_SCATTER, _BODY_SCATTER, _LUMP_SCATTER = 0.5, 0.0006, 0.022, 4.0
 
 
 class Prior(NamedTuple):
-    """A mixture of normal laws for the log index in each bin, one for each kind of tail."""
+    """A mixture of normal laws for the log index in each bin, one for each kind of tail and roughness."""
 
     mean: np.ndarray
     covariance: np.ndarray
-    log_weight: np.ndarray
+    weight: np.ndarray
 
 
-def index_prior(depth: np.ndarray, width: np.ndarray, lumpy: np.ndarray) -> Prior:
-    """The prior for bins of these middle depths and widths in depth. A `lumpy` bin says nothing of its neighbours."""
-    trend = np.log((depth + P["off"]) / (P["ref"] + P["off"]))
-    walk = _brownian(depth - P["ref"])
-    body = P["body"] * _brownian(1 / (P["ref"] + 0.3) - 1 / (depth + 0.3))
-    scatter = np.diag(
-        (P["nug"] ** 2 + P["bnug"] ** 2 * np.exp(-2 * depth)) * 0.25 / np.maximum(width, 0.05) + 4 * lumpy
-    )
-    means, covariances, weights = [], [], []
-    for (spread, a), (growth, doubt, b), (roughness, c) in itertools.product(
-        ((P["level_sd"], 1 - P["wide"]), (2.0, P["wide"])), P["growth"], P["rough"]
-    ):
-        means.append(P["level"] + growth * trend)
-        covariances.append(spread**2 + doubt**2 * np.outer(trend, trend) + roughness**2 * walk + body + scatter)
-        weights.append(a * b * c)
-    return Prior(np.array(means), np.array(covariances), np.log(weights))
+def index_prior(bounds: np.ndarray, lumpy: np.ndarray) -> Prior:
+    """The prior for the bins between these depths. A `lumpy` bin says next to nothing of its neighbours."""
+    depth, width = (bounds[1:] + bounds[:-1]) / 2, np.maximum(np.diff(bounds), 0.05)
+    trend = np.log((depth + _OFFSET) / (_REFERENCE_DEPTH + _OFFSET))
+    scatter = (_TAIL_SCATTER + _BODY_SCATTER * np.exp(-2 * depth)) / width + _LUMP_SCATTER * lumpy
+    shared = _BODY_WALK * _brownian(1 / (_REFERENCE_DEPTH + _OFFSET) - 1 / (depth + _OFFSET)) + np.diag(scatter)
+    walk, tilt = _brownian(depth - _REFERENCE_DEPTH), np.outer(trend, trend)
+    kinds = [
+        (
+            np.log(tail.index) + tail.growth * trend,
+            tail.log_index_sd**2 + tail.growth_sd**2 * tilt + roughness**2 * walk + shared,
+            tail.weight * weight,
+        )
+        for tail, (roughness, weight) in itertools.product(_TAILS, _ROUGHNESS)
+    ]
+    return Prior(*map(np.array, zip(*kinds, strict=True)))
 
 
 def _brownian(time: np.ndarray) -> np.ndarray:

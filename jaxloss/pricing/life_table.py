@@ -1,15 +1,17 @@
 """The claims as a life table over amounts: how many are at risk at each amount, and how many stop there."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from jaxloss.claims import Claims
 
+# So many claims of one amount, if they are this share of those at risk, are a lump that no smooth curve should cross.
+LUMP_CLAIMS, _LUMP_SHARE = 6, 0.15
 _POINTS_IN_A_BAND = 8
 _MOST_BANDS_SPREAD = 20_000
-# A band that starts at zero is taken to start this far below the smallest amount named.
-_BOTTOM_OF_FIRST_BAND = 1 / 50
+# A band that starts at zero is taken to start at this share of the smallest amount named.
+_BOTTOM_OF_FIRST_BAND = 1 / 8
 
 
 class Losses(NamedTuple):
@@ -29,8 +31,7 @@ class Losses(NamedTuple):
         if (lower <= 0).any():
             smallest = np.where(lower > 0, lower, upper).min()
             lower = np.where(lower > 0, lower, smallest * _BOTTOM_OF_FIRST_BAND)
-        entry = np.maximum(claims.deductible[kept], lower.min(initial=np.inf))
-        return cls(lower, upper, entry, claims.upper_truncation[kept], claims.weight[kept])
+        return cls(lower, upper, claims.deductible[kept], claims.upper_truncation[kept], claims.weight[kept])
 
     @property
     def exact(self) -> np.ndarray:
@@ -39,6 +40,14 @@ class Losses(NamedTuple):
     @property
     def banded(self) -> np.ndarray:
         return (self.lower < self.upper) & (self.upper < np.inf)
+
+    @property
+    def truncated_above(self) -> bool:
+        return bool((self.ceiling < np.inf).any())
+
+    @property
+    def smallest(self) -> float:
+        return float(self.lower.min())
 
     @property
     def largest(self) -> float:
@@ -71,12 +80,14 @@ class LifeTable(NamedTuple):
         stopping = np.bincount(place, np.append(losses.weight[exact], shares), len(amount))
         in_bands = np.bincount(place[exact.sum() :], shares, len(amount))
 
-        def reaching(amounts: np.ndarray, weights: np.ndarray, side: str) -> np.ndarray:
-            totals = np.bincount(np.searchsorted(amount, amounts, side), weights, len(amount) + 1)  # type: ignore[call-overload]
+        def reaching(amounts: np.ndarray, weights: np.ndarray, side: Literal["left", "right"]) -> np.ndarray:
+            totals = np.bincount(np.searchsorted(amount, amounts, side), weights, len(amount) + 1)
             return np.cumsum(totals[::-1])[::-1][1:]
 
         still_open = reaching(losses.lower[censored], losses.weight[censored], "right")
-        not_entered = reaching(losses.entry, losses.weight, "left")
+        not_entered = reaching(
+            losses.entry, losses.weight, "left" if records_at_deductible(losses.upper, losses.entry) else "right"
+        )
         at_risk = np.cumsum(stopping[::-1])[::-1] + still_open - not_entered
         return cls(amount, stopping, np.maximum(at_risk, stopping), in_bands)
 
@@ -84,6 +95,11 @@ class LifeTable(NamedTuple):
     def hazard(self) -> np.ndarray:
         """The fall in the log survival function at each amount. Half a claim keeps the last one finite."""
         return np.log1p(self.stopping / (self.at_risk - self.stopping + 0.5))
+
+    @property
+    def product_limit(self) -> np.ndarray:
+        """Kaplan and Meier's fall, wherever half a claim or more survives."""
+        return np.log1p(self.stopping / np.maximum(self.at_risk - self.stopping, 0.5))
 
     @property
     def variance(self) -> np.ndarray:
@@ -95,10 +111,29 @@ class LifeTable(NamedTuple):
         tied = self.stopping - self.in_bands
         return (tied >= count) & (tied >= share * self.at_risk)
 
+    @property
+    def lumps(self) -> np.ndarray:
+        """Whether each amount is too heavily tied to be smoothed."""
+        return self.ties(LUMP_CLAIMS, _LUMP_SHARE)
+
+    def starts_with_lump(self, losses: Losses) -> bool:
+        """Whether the smallest amount of all is a lump, as when many claims equal a reporting threshold."""
+        return bool(self.lumps[0] and self.amount[0] == losses.smallest)
+
     def every(self, step: float) -> np.ndarray:
-        """Positions of amounts about `step` apart in depth, closer among the smallest, and ending at the largest."""
+        """Positions of amounts about `step` apart in depth, ending at the largest."""
         depth = np.cumsum(self.hazard)
-        goals = np.append(step * np.array([1 / 16, 1 / 4, 1 / 2]), np.arange(step, depth[-1], step))
         # The nudge keeps rounding in the sums from choosing between neighbours.
-        places = np.searchsorted(depth, goals * (1 - 1e-9))
+        places = np.searchsorted(depth, depth_steps(step, depth[-1]) * (1 - 1e-9))
         return np.unique(np.append(places, len(depth) - 1).clip(max=len(depth) - 1))
+
+
+def depth_steps(step: float, end: float) -> np.ndarray:
+    """Depths short of `end` that are `step` apart, and closer at first, where the index changes fastest."""
+    steps = np.append(step * np.array([1 / 16, 1 / 4, 1 / 2]), np.arange(step, end, step))
+    return steps[steps < end]
+
+
+def records_at_deductible(upper: np.ndarray, deductible: np.ndarray) -> bool:
+    """Whether a loss equal to its deductible is recorded, which only a listing that holds one shows."""
+    return bool(((upper == deductible) & (deductible > 0)).any())

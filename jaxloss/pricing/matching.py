@@ -28,7 +28,10 @@ def claims_and_fits(
         given = list(given)
     listed = isinstance(given, list) and (not given or any(isinstance(each, models) for each in given))
     if listed or isinstance(given, models):
-        named, drawn = named_fits(given, draws)
+        draws = list(draws) if isinstance(draws, Iterable) else [draws]
+        if pooled := list(filter(is_pooled, draws)):  # each is a model of its own, with a row
+            given = [*(given.fits if isinstance(given, Ranking) else given if listed else [given]), *pooled]
+        named, drawn = named_fits(given, [each for each in draws if not is_pooled(each)])
         return next(iter(named.values())).claims, named, drawn
     if isinstance(draws, Draws) or list(draws):
         raise InputError("draws belong to fits. Give those fits, or the draws themselves, in place of the claims.")
@@ -47,7 +50,8 @@ def named_fits(
         fit = item.fit if isinstance(item, Draws) else item
         if not same_claims(fit.claims, next(iter(named.values()), fit).claims):
             raise InputError(f"Fits 1 and {position} were made on different claims. Price them separately.")
-        name = f"{fit.model} ({position})" if fit.model in named else fit.model
+        name = "pooled" if is_pooled(item) else fit.model
+        name = f"{name} ({position})" if name in named else name
         named[name] = fit
         if isinstance(item, Draws):
             drawn[name] = item
@@ -61,6 +65,11 @@ def named_fits(
             )
         drawn[free[0]] = each
     return named, drawn
+
+
+def is_pooled(draws: object) -> bool:
+    """Whether these are draws of several models, whose price is not that of their `fit`."""
+    return isinstance(draws, Draws) and draws._method == "pooled bootstrap"
 
 
 def same_fit(one: Fit, other: Fit) -> bool:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import gammainc
 
 from jaxloss.basics import amount_text, check_whole, counted, format_number
 from jaxloss.claims import Claims, as_claims
 from jaxloss.errors import InputError
-from jaxloss.pricing.body import Body, body_of, lumps_of
-from jaxloss.pricing.counting import basis_text, losses_stood_for
+from jaxloss.pricing.body import Body, body_of
+from jaxloss.pricing.counting import basis_text, counts_under, losses_stood_for
 from jaxloss.pricing.index_curve import IndexCurve, fit_index_curve
 from jaxloss.pricing.layers import Layer, as_amount
 from jaxloss.pricing.life_table import LifeTable, Losses
@@ -21,7 +22,7 @@ from jaxloss.pricing.severity import Severity
 DRAWS = 2000
 _FEWEST_CLAIMS, _FEW_CLAIMS, _FEWEST_AMOUNTS = 10, 30, 3
 # A price is withheld if one draw in twenty is this many times dearer, or if this share of the tails has no mean.
-_WIDEST_RATIO, _MOST_INFINITE = 1000, 0.25
+_WIDEST_RATIO, _MOST_INFINITE = 1000, 0.5
 
 
 class Quote(NamedTuple):
@@ -48,6 +49,7 @@ class Recommendation:
     warnings: list[str]
     _body: Body
     _curve: IndexCurve
+    _meanless: float
 
     @cached_property
     def severity(self) -> Severity:
@@ -72,42 +74,25 @@ class Recommendation:
 
     def counts(self, severity: Severity, groups: ArrayLike | None = None) -> np.ndarray:
         """`claims_above` under each law, shaped (law, group), where `groups` numbers the claims' rows from zero."""
-        claims = self.claims
-        groups = np.zeros(len(claims), dtype=int) if groups is None else np.asarray(groups)
-        windows, window = np.unique(
-            claims.deductible + 1j * claims.upper_truncation.clip(max=1e300), return_inverse=True
-        )
-        counts = np.zeros((len(severity), groups.max() + 1))
-        # Near windows share one correction to the estimate's weights, so that the work does not grow with the claims.
-        stride = -(-len(windows) // 1000)
-        kept = windows[::stride]
-        chances = [
-            np.exp(law.logsf(kept.real, inclusive=True)) - law.sf(kept.imag) for law in (self.severity, severity)
-        ]
-        totals = np.zeros((len(kept), counts.shape[1]))
-        np.add.at(totals, (window // stride, groups), self.weights)
-        return np.divide(*chances, out=np.ones(chances[1].shape), where=chances[1] > 0) @ totals
+        groups = np.zeros(len(self.claims), dtype=int) if groups is None else np.asarray(groups)
+        return counts_under(self.claims, self.weights, self.severity, severity, groups)
 
     @property
     def tail_index(self) -> float:
-        """The local Pareto index at the largest claims. At 1 or less, a tail that kept it would have no mean."""
+        """The local Pareto shape, alpha, at the largest claims. At 1 or less, a tail that kept it has no mean."""
         return float(np.exp(self._curve.estimate[self._curve.seen - 1]))
 
     @property
     def account(self) -> tuple[str, str]:
         """How the price was reached, in two sentences."""
-        knots, own = (
-            self._body.knots,
-            np.flatnonzero((self._body.trust >= 0.5) & (np.diff(self._body.knots) > 0) & (self._body.hazard > 0)),
-        )
-        tail = f"a Pareto tail whose index changes smoothly, to {self.tail_index:.1f} at the largest claims"
-        if len(own):
-            first = f"The price follows the claims themselves up to about {format_number(knots[own[-1] + 1], 3)}, and then {tail}."
-        else:
-            first = f"The price follows {tail}."
-        return first, (
+        own = ""
+        if (reach := self._body.reach) > self.above:
+            own = f"the claims themselves up to about {format_number(float(f'{reach:.2g}'))}, and then "
+        return (
+            f"The price follows {own}a Pareto curve whose shape (alpha) changes smoothly, to {self.tail_index:.1f} at "
+            "the largest claims.",
             "Tails from Pareto to Weibull are weighed by how well they fit, and the interval allows for that choice, "
-            "for the threshold and for chance in the claims."
+            "for the threshold and for chance in the claims.",
         )
 
     def quote(self, layers: Sequence[Layer], level: float, seed: int = 0) -> Quote:
@@ -117,37 +102,25 @@ class Recommendation:
         count = int(np.clip(100 / (1 - level), DRAWS, 10 * DRAWS))
         values = self.draws(count, seed).layer(attachment, limit)
         low, high, dear = np.quantile(values, [(1 - level) / 2, (1 + level) / 2, 0.95], axis=0, method="inverted_cdf")
-        at_largest = self._curve.draw(DRAWS, np.random.default_rng(seed))[:, self._curve.seen - 1]
-        meanless = np.maximum(np.isinf(values).mean(0), np.isinf(limit) * np.mean(at_largest <= 0))
+        top = self._curve.at_top(self._curve.draw(count, np.random.default_rng(seed)))
+        meanless = np.isinf(limit) * max(np.mean(top <= 0), self._meanless, self.tail_index <= 1)
         high = np.where(meanless > (1 - level) / 2, np.inf, high)
-        refusals = [self._refusal(*each) for each in zip(layers, price, dear, meanless, strict=True)]
+        refusals = list(map(_refusal, layers, price, dear, meanless))
         refused = np.array([bool(reason) for reason in refusals])
         figures = price, np.minimum(low, price), np.maximum(high, price)
         price, low, high = (np.where(refused, np.nan, figure) for figure in figures)
         return Quote(price, low, high, refusals)
 
-    def _refusal(self, layer: Layer, price: float, dear: float, meanless: float) -> str:
-        if meanless > _MOST_INFINITE or price == np.inf:
-            return (
-                f"The claims cannot support a price for {layer.name}: their tail may have no finite mean (its Pareto "
-                f"index is about {self.tail_index:.1f}, and a mean needs more than 1). Give the layer a limit."
-            )
-        if price == 0 or _WIDEST_RATIO * price < dear < np.inf:
-            return (
-                f"The claims cannot support a price for {layer.name}: it lies so far beyond them that tails which fit "
-                f"them equally well differ more than {_WIDEST_RATIO:,}-fold there. Price it from exposure or market rates."
-            )
-        return ""
-
     @cached_property
     def _whole(self) -> Severity:
         """The estimate from the smallest deductible upwards."""
-        body, log_index = self._body, self._curve.estimate[None]
-        return self._law(body.trust * body.hazard + (1 - body.trust) * self._smooth_falls(log_index), log_index)
+        log_index = self._curve.estimate[None]
+        return self._law(self._body.blend(self._smooth_falls(log_index)), log_index)
 
     def _smooth_falls(self, log_index: np.ndarray) -> np.ndarray:
-        knots = np.maximum(self._body.knots, self._curve.edges[0])
-        bins = np.searchsorted(self._curve.edges, knots[:-1], "right") - 1
+        edges = self._curve.edges
+        knots = np.maximum(self._body.knots, edges[0])
+        bins = np.searchsorted(edges, knots[:-1], "right") - 1
         return np.exp(log_index)[:, bins] * np.log(knots[1:] / knots[:-1])
 
     def _law(self, falls: np.ndarray, log_index: np.ndarray) -> Severity:
@@ -179,10 +152,37 @@ def recommend(claims: Claims | ArrayLike, above: float | str | None = None) -> R
     losses = Losses.of(claims)
     settled = _check_enough(losses)
     table = LifeTable.of(losses)
-    curve = fit_index_curve(losses, table, lumps_of(table))
-    return Recommendation(
-        claims, above, _doubts(losses, table, settled), body_of(claims, losses, table, curve.edges), curve
-    )
+    curve = fit_index_curve(losses, table)
+    body = body_of(claims, losses, table, curve.edges)
+    return Recommendation(claims, above, _doubts(losses, table, settled), body, curve, _meanless(losses, table))
+
+
+def _refusal(layer: Layer, price: float, dear: float, meanless: float) -> str:
+    opening = f"The claims cannot support a price for {layer.name}:"
+    if meanless > _MOST_INFINITE or price == np.inf:
+        return f"{opening} the largest of them point to a tail with an infinite mean. Give the layer a limit."
+    if price == 0 or (_WIDEST_RATIO * price < dear and (layer.limit < np.inf or dear < np.inf)):
+        return (
+            f"{opening} it lies so far beyond them that tails which fit them equally well differ more than "
+            f"{_WIDEST_RATIO:,}-fold there. Price it from exposure or from market rates."
+        )
+    return ""
+
+
+def _meanless(losses: Losses, table: LifeTable) -> float:
+    """The chance, by Hill's estimate alone, that the largest claims have an index of 1 or less; zero if in bands.
+
+    The curve expects an index above 1, and it must not be that which makes an unlimited layer finite.
+    """
+    from_top = np.cumsum(table.stopping[::-1])
+    wanted = min(max(25, 2 * np.sqrt(from_top[-1])), from_top[-1] / 3)
+    threshold = table.amount[::-1][min(np.searchsorted(from_top, wanted * (1 - 1e-9)) + 1, len(from_top) - 1)]
+    over = losses.lower > threshold
+    count = losses.weight[over & losses.exact].sum()
+    if count <= losses.weight[losses.banded & (losses.upper > threshold)].sum():
+        return 0.0
+    exposure = losses.weight[over] @ np.log(losses.lower[over] / np.maximum(losses.entry[over], threshold))
+    return float(gammainc(count, exposure))
 
 
 def _check_enough(losses: Losses) -> float:
@@ -194,7 +194,7 @@ def _check_enough(losses: Losses) -> float:
             f"The claims cannot support a price: it takes {_FEWEST_CLAIMS} that are above zero and not capped by a "
             f"limit, and there are {format_number(count)}. Add more years, or the claims of a similar portfolio."
         )
-    if len(np.unique(np.append(losses.upper[settled], losses.lower[~settled].max(initial=0)))) - 1 < _FEWEST_AMOUNTS:
+    if len(np.unique(losses.upper[settled])) < _FEWEST_AMOUNTS:
         raise InputError(
             f"The claims cannot support a price: they have fewer than {_FEWEST_AMOUNTS} different amounts or bands, "
             "which says nothing of a tail. Check that the column holds the losses themselves."
@@ -209,10 +209,10 @@ def _doubts(losses: Losses, table: LifeTable, settled: float) -> list[str]:
             f"The recommended price rests on only {counted(round(settled, 1), 'claim')} above zero and not capped, so "
             "it leans on what is usual for insurance losses."
         )
-    if lumps_of(table)[-1] and table.amount[-1] == losses.largest and table.at_risk[-1] < table.stopping[-1] + 0.5:
+    if table.lumps[-1] and table.at_risk[-1] < table.stopping[-1] + 0.5:
         doubts.append(
-            f"The {amount_text(round(table.stopping[-1], 1))} largest claims are all {amount_text(losses.largest)}. If that is a "
-            "policy limit, give it as one: otherwise the recommended price takes larger losses to be very rare."
+            f"The {format_number(table.stopping[-1])} largest claims are all {amount_text(losses.largest)}. If that is "
+            "a policy limit, give it as one: otherwise the recommended price takes larger losses to be very rare."
         )
     if (ceiling := losses.ceiling.max()) < np.inf:
         doubts.append(

@@ -11,6 +11,7 @@ from jaxloss.draws import Draws, tail_names
 from jaxloss.fitting import Fit
 from jaxloss.pricing.counting import basis_text, count_note
 from jaxloss.pricing.layers import Layer
+from jaxloss.pricing.matching import is_pooled
 from jaxloss.pricing.recommendation import Recommendation
 from jaxloss.tails import determined
 
@@ -47,6 +48,7 @@ class Prices(Displayable):
         burning_cost_interval: The (low, high) of `burning_cost`.
         reaching, listed_cost: How many listed claims are known to reach each layer, and to put how much in it.
         contradicted: For each model, whether the claims contradict its price of each layer.
+        seed: That of the draws behind the recommended interval.
 
     >>> import jaxloss as jl
     >>> prices = jl.price(jl.fit([100, 200, 600], "exponential"), "300 xs 0")
@@ -76,6 +78,7 @@ class Prices(Displayable):
     reaching: np.ndarray
     listed_cost: np.ndarray
     contradicted: dict[str, np.ndarray]
+    seed: int
 
     @property
     def nonparametric(self) -> np.ndarray:
@@ -132,13 +135,15 @@ class Prices(Displayable):
         return [*first, replace(last, notes=[*last.notes, *warnings])]
 
     def _recommendation_table(self) -> Table:
-        ends = [f"  {end}" for end in tail_names(self.level)]
+        ends = [f"  {side} ({end})" for side, end in zip(("low", "high"), tail_names(self.level), strict=True)]
         least, most = self.nonparametric_bounds
-        priced = [format_number(price, 4) if np.isfinite(price) else "n/a" for price in self.recommended]
         open_ended = not np.array_equal(self.claims.lower, self.claims.upper) and np.isnan(self.nonparametric).any()
         rows = [
-            ["recommended", *priced],
-            *([end, *map(_brief, values)] for end, values in zip(ends, self.recommended_interval, strict=True)),
+            ["recommended", *(self._written(price, 4) for price in self.recommended)],
+            *(
+                [end, *(self._written(each, 4) for each in values)]
+                for end, values in zip(ends, self.recommended_interval, strict=True)
+            ),
             ["burning cost", *map(_brief_range, least, most)],
             *([end, *map(_brief, values)] for end, values in zip(ends, self.burning_cost_interval, strict=True)),
             ["claims reaching it", *map(format_number, self.reaching)],
@@ -151,14 +156,16 @@ class Prices(Displayable):
 
     def _models_table(self) -> Table:
         scores = {name: getattr(fit, self.criterion) for name, fit in self.fits.items()}
-        sound = [name for name, fit in self.fits.items() if fit.converged]
+        sound = [name for name, fit in self.fits.items() if fit.converged and not is_pooled(self.draws.get(name))]
         best = min(scores[name] for name in sound or scores)
         rows = self._nonparametric_rows()
         for name, fit in self.fits.items():
             marks = ["doubtful"] if not fit.converged else ["see warning"] if fit.warnings else []
             marks += ["infinite mean"] if np.isinf(self.prices[name]).any() else []
             marks += ["contradicted"] if self.contradicted[name].any() else []
-            rows.append([name, *map(format_number, self.prices[name]), f"{scores[name] - best:,.1f}", ", ".join(marks)])
+            comparable = not (fit._collapsed or is_pooled(self.draws.get(name)))
+            behind = f"{scores[name] - best:,.1f}" if comparable else "n/a"
+            rows.append([name, *map(self._written, self.prices[name]), behind, ", ".join(marks)])
             rows += self._predictive_rows(name) + self._interval_rows(name)
         notes = []
         if len(rivals := [name for name in sound if scores[name] - best <= RULED_OUT]) > 1:
@@ -179,6 +186,11 @@ class Prices(Displayable):
         columns = ["model", *(layer.name for layer in self.layers), f"{self.criterion.upper()} behind", ""]
         return Table(f"Expected payment {self.basis}", columns, rows, notes)
 
+    def _written(self, price: float, digits: int = 6) -> str:
+        """A price, with no exponent where it is a vanishing share of the layers' amounts."""
+        scale = max(layer.attachment + (layer.limit if layer.limit < np.inf else 0) for layer in self.layers)
+        return "<0.0001" if 0 < price < min(1e-4, 1e-6 * scale) else format_number(price, digits)
+
     def _predictive_rows(self, name: str) -> list[list[str]]:
         if name not in self.predictive:
             return []
@@ -191,7 +203,7 @@ class Prices(Displayable):
         if name not in self.intervals:
             return []
         ends = zip(tail_names(self.level), self.intervals[name], strict=True)
-        return [[f"  {end}", *map(format_number, values), "", self.draws[name]._method] for end, values in ends]
+        return [[f"  {end}", *map(self._written, values), "", self.draws[name]._method] for end, values in ends]
 
     def _nonparametric_rows(self) -> list[list[str]]:
         low, high = self.nonparametric_bounds

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,7 +52,7 @@ class Severity:
         piece = np.maximum(np.searchsorted(self.knots, x, "left" if inclusive else "right") - 1, 0)
         start = self.knots[piece]
         past = _log_ratio(np.maximum(x, start), start)
-        return -np.where(x < self.above, 0, self.depth[:, piece] + self._indices()[:, piece] * past)
+        return -np.where(x < self.above, 0, self.depth[:, piece] + self._indices[:, piece] * past)
 
     def sf(self, x: ArrayLike) -> np.ndarray:
         """P(X > x)."""
@@ -63,7 +64,7 @@ class Severity:
             goal = -np.log1p(-np.asarray(p, dtype=float))
             piece = np.array([np.searchsorted(row, goal.ravel()) - 1 for row in self.depth]).clip(0)
             left = goal.ravel() - np.take_along_axis(self.depth, piece, 1)
-            index = np.take_along_axis(self._indices(), piece, 1)
+            index = np.take_along_axis(self._indices, piece, 1)
             amounts = self.knots[piece] * np.exp(np.where(index > 0, left / index, 0))
         return amounts.reshape(len(self), *goal.shape)
 
@@ -84,6 +85,7 @@ class Severity:
         depth = self.depth[:, later] + self.logsf(threshold)[:, None]
         return Severity(np.append(threshold, self.knots[later]), np.pad(depth, ((0, 0), (1, 0))), self.final_index)
 
+    @cached_property
     def _indices(self) -> np.ndarray:
         """The Pareto index after each knot; zero across an atom."""
         widths = _log_ratio(self.knots[1:], self.knots[:-1])
@@ -95,7 +97,7 @@ class Severity:
         ends = np.clip(np.append(self.knots, np.inf), low, high)
         pieces = np.flatnonzero(ends[1:] > ends[:-1])
         start, stop = ends[pieces], ends[pieces + 1]
-        index = self._indices()[:, pieces]
+        index = self._indices[:, pieces]
         depth = self.depth[:, pieces] + index * _log_ratio(start, self.knots[pieces])
         width, growth = _log_ratio(stop, start), order - index
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
