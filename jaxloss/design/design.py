@@ -46,7 +46,7 @@ def _learn_levels(variable: Variable, risks: Risks, weight: np.ndarray) -> tuple
     """A factor's levels, and its base: the one named, or else the one with most claims."""
     (codes, seen), name = risks.levels(variable.expression, variable.label), quoted(variable.label)
     words = np.array([number_in(level) is None for level in seen])
-    if variable.kind == "column" and len(seen) > 20 and words.mean() < 0.1:
+    if variable.kind == "column" and len(seen) > max(30, len(codes) / 5) and words.mean() < 0.1:
         remedy = f"Convert it to numbers, or write C({variable.label}) if each value is a level."
         mask = words[codes] if words.any() else np.ones(len(codes), bool)
         risks.refuse(mask, f"The column {name} looks numeric but holds text", remedy, lambda i: quoted(seen[codes[i]]))

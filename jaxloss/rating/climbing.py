@@ -14,7 +14,9 @@ _SAME_LOGLIK = 1e-3
 _SPARE_CLAIMS, _CLUSTER_CLAIMS, _CLUSTER_SPREAD = 0.8, 10, 0.02
 # A standard error of this many of the solver's longest steps.
 _PLATEAU = 20
-_SHARPENING = Options(decrement=1e-4, max_steps=30)
+# An edge keeps this far from a claim, in logs, so that rounding never decides the claim's side.
+_CLEARANCE = 1e-10
+_SHARPENING = Options(decrement=1e-2, max_steps=20)
 
 
 class Summit(NamedTuple):
@@ -70,7 +72,7 @@ def _on_least_claim(bound: RatedModel, point: np.ndarray) -> np.ndarray:
     """The point with the loss's intercept raised until the edge of a lone family meets a claim."""
     (matrix, offset), claims, point = bound.inputs[bound.plan.designs[0]], bound.claims, point.copy()
     shift, positive = matrix.times(point[bound.plan.spans[0]]) + (0 if offset is None else offset), claims.upper > 0
-    point[0] += np.min(np.log(claims.upper[positive] / bound.guide.held[0]) - shift[positive]) - 1e-12
+    point[0] += np.min(np.log(claims.upper[positive] / bound.guide.held[0]) - shift[positive]) - _CLEARANCE
     return point
 
 
@@ -79,12 +81,13 @@ def _across_edges(bound: RatedModel, start: np.ndarray, free: np.ndarray) -> Sol
     rows, spread = len(bound.claims), min(bound.guide.sample.logs.spread, 2.0)
     blur = 0.5 * spread * rows ** (-1 / 3)
     smooth = last = take(bound.solve(start, Options(decrement=1e-9, max_steps=150), free, blur), 0)
-    while blur > 1e-3 * spread / rows:
-        blur /= 4
+    while blur > (0.05 if bound.plan.spliced else 1e-3) * spread / rows:
+        blur /= 5
         last = take(bound.solve(last.point, _SHARPENING, free, blur), 0)
-    ends = [last.point, start]
+    aside = _CLEARANCE * (np.arange(len(free)) == 0)
+    ends = [last.point, start - aside, start + aside] if free[0] else [last.point, start]
     if free[0] and len(bound.plan.parts) == 1:
-        ends += [_on_least_claim(bound, point) for point in ends]
+        ends += [_on_least_claim(bound, point) for point in ends[:2]]
     resting = free & (np.arange(len(free)) >= bound.plan.widths[0])
     sharp = best_of(bound, bound.solve(np.array(ends), polish(bound), resting))
     return sharp._replace(hessian=smooth.hessian, status=np.maximum(sharp.status, smooth.status))

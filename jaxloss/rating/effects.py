@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jaxloss.basics import Table, amount_text, check_level, format_number
+from jaxloss.basics import Table, amount_text, check_level
 from jaxloss.claims import Claims
 from jaxloss.design import Design, Risks, Term
 from jaxloss.distributions import Kind
@@ -100,8 +100,8 @@ def relativity_table(frame: "pd.DataFrame", level: float = 0.95) -> Table:
     rows = [
         [
             *(str(own[name]) for name in ("predictor", "factor", "level")),
-            format_number(own["relativity"], 4),
-            *("" if own["base"] else format_number(own[end], 4) for end in ("low", "high")),
+            f"{own['relativity']:,.3f}",
+            *("" if own["base"] else f"{own[end]:,.3f}" for end in ("low", "high")),
             *(amount_text(round(own[name], 2)) for name in ("claims", "censored")),
         ]
         for own in frame.to_dict("records")

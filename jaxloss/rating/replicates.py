@@ -1,6 +1,6 @@
 """The bootstrap and the tests of fit, with factors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
@@ -86,7 +86,7 @@ class RiskDraws(Draws):
         return [Table(title, [""], [], [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)])]
 
 
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class RatedBootstrap(Bootstrap):
     """Refits of a model with factors. `at` gives intervals for risks, and `interval` those of coefficients.
 
@@ -98,7 +98,7 @@ class RatedBootstrap(Bootstrap):
     """
 
     fit: RatedFit
-    _coefficients: np.ndarray
+    _coefficients: np.ndarray = field(kw_only=True)
 
     def _laws(self) -> NoReturn:
         raise InputError(
@@ -201,7 +201,8 @@ def rated_bootstrap(
         warnings.append("The fit itself is not a regular maximum, so intervals for its coefficients are not valid.")
     with np.errstate(all="ignore"):
         laws = base_law(fit._regression, coefficients)
-    return RatedBootstrap(fit, kind, seed, notes, warnings, laws, outcome, bias_corrected, _coefficients=coefficients)
+    given = kind, seed, notes, warnings, laws, outcome
+    return RatedBootstrap(fit, *given, bias_corrected=bias_corrected, _coefficients=coefficients)
 
 
 def _held(fit: RatedFit) -> list[str]:

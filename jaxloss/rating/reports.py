@@ -8,9 +8,13 @@ from jaxloss.rating.result import FOLDS, RatedFit
 _MOST_LEVELS = 60
 
 
+def _pvalue(value: float) -> str:
+    return f"{value:.3f}" if value >= 0.001 else "<0.001"
+
+
 def _tests(fit: RatedFit) -> Table:
     rows = [
-        [own["predictor"], own["factor"], str(own["df"]), f"{own['statistic']:,.2f}", format_number(own["pvalue"], 3)]
+        [own["predictor"], own["factor"], str(own["df"]), f"{own['statistic']:,.2f}", _pvalue(own["pvalue"])]
         for own in fit.factor_tests().to_dict("records")
     ]
     notes = ["Likelihood-ratio tests, each against a refit without the term and any interaction that contains it."]
@@ -20,14 +24,16 @@ def _tests(fit: RatedFit) -> Table:
 
 
 def _actual_expected(fit: RatedFit, by: str | None) -> Table:
+    frame = fit.actual_expected(by)
+    decimals = int(np.clip(4 - np.log10(max(frame["expected"].abs().max(), 1e-9)), 0, 12))
     rows = [
         [
             str(name),
             amount_text(round(own["claims"], 2)),
-            *(format_number(own[side], 5) for side in ("actual", "expected")),
+            *(f"{own[side]:,.{decimals}f}" for side in ("actual", "expected")),
             *(f"{own[side]:.3f}" if np.isfinite(own[side]) else "n/a" for side in ("ratio", "stderr")),
         ]
-        for name, own in fit.actual_expected(by).iterrows()
+        for name, own in frame.iterrows()
     ]
     note = f"Mean payments under each claim's own terms, with every loss capped at {format_number(fit._usual_limit)}."
     heads = [by or "expected payment", "claims", "actual", "expected", "ratio", "std. error"]

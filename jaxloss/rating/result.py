@@ -9,14 +9,13 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxloss import likelihood
 from jaxloss.basics import Table, check_whole, counted, format_number
 from jaxloss.claims import Claims, as_claims
 from jaxloss.design import Design, Risks, TableLike
 from jaxloss.distributions import Blend, Distribution
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, flatten
-from jaxloss.likelihood import UNLABELLED, claim_logliks
+from jaxloss.likelihood import UNLABELLED, claim_logliks, claim_responsibilities
 from jaxloss.rating import agreement, effects
 from jaxloss.rating.factors import Factors
 from jaxloss.rating.refitting import FactorTest, Refitter
@@ -159,7 +158,7 @@ class RatedFit(Fit):
         own, law = self._claims_and_laws(claims, data)
         if not isinstance(law, Blend):
             raise InputError(f'Responsibilities need a mixture or a splice, not {self.model}. Fit "lognormal:2", say.')
-        shares = law._evaluate(likelihood.claim_responsibilities, own.lower, own.upper)
+        shares = law._evaluate(claim_responsibilities, own.lower, own.upper)
         if claims is None and self._labels is not None:
             labels = self._labels[:, None]
             return np.where(labels == UNLABELLED, shares, labels == np.arange(shares.shape[1]))
@@ -189,7 +188,8 @@ class RatedFit(Fit):
     ) -> np.ndarray:
         """Each claim's quantile residual given its deductible, standard normal if the model holds.
 
-        `seed` places a censored or nil claim within its interval.
+        `seed` places a censored or nil claim within its interval. One exactly at its deductible has no
+        finite residual, and gets the least that so many claims would show.
         """
         claims, law = self._claims_and_laws(claims, data)
         return agreement.quantile_residuals(law, claims, check_whole("seed", seed, 0))

@@ -21,6 +21,8 @@ from jaxloss.solvers import Options, Status
 _EXPLORE = Options(em_steps=6, max_steps=50, decrement=1e-4)
 _FEW_ROWS, _SEARCHED_ROWS, _ROWS_PER_COEFFICIENT = 2000, 20_000, 60
 _MOST_ROUNDS = 3
+# Where the factors move the threshold, a plain fit need only place it roughly.
+_THRESHOLD_ROWS = 300
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ def plain_fit(model: Model, sample: Sample, request: Request, divided: bool) -> 
     try:
         return fit_sample(model.positive, sample, request.start, request.seed, request.criterion, request.restarts)
     except InputError as error:
-        raise InputError(f"{error} (Amounts here are divided by their factors.)" if divided else str(error)) from None
+        raise InputError(f"{error} (Amounts here are divided by their offsets.)" if divided else str(error)) from None
 
 
 def _holding(model: Model, law: Distribution) -> Distribution:
@@ -141,12 +143,11 @@ def _ordered(bound: RatedModel, summit: Summit) -> Summit:
     means = [
         point[span] @ bound.factors.means(own.key) for own, span in zip(regression.predictors, plan.spans, strict=True)
     ]
-    values = {
-        own.label: np.array(mean)
-        for own, mean in zip(regression.predictors, means + bound.offsets, strict=True)
-        if own.role != LOSS
-    }
-    parts, log_weight = Regression(regression.law_of(values), {}).parts, bound.guide.fixed_log_weight
+    values = {own.label: np.array(mean) for own, mean in zip(regression.predictors, means + bound.offsets, strict=True)}
+    parts, log_weight = (
+        Regression(regression.law_of(values | {LOSS: np.zeros(())}), {}).parts,
+        bound.guide.fixed_log_weight,
+    )
     order, alike = np.arange(len(parts)), dict[object, list[int]]()
     for k, part in enumerate(plan.parts[: len(parts) - plan.spliced]):
         designs = tuple(None if j is None else plan.designs[j] for j in part.sources)
@@ -175,7 +176,9 @@ def _ordered(bound: RatedModel, summit: Summit) -> Summit:
 def _round(model: Model, draft: Regression, request: Request, pilot: starts.Pilot) -> Found:
     searched = any(held_name(type(part)) for part in draft.parts)
     most = _SEARCHED_ROWS if searched else _FEW_ROWS
-    if not draft.edged and any(part.name == "pareto" for part in draft.parts):
+    if draft.edged and draft.spliced and draft.positive.threshold is None:  # type: ignore[attr-defined]
+        most = _THRESHOLD_ROWS
+    elif not draft.edged and any(part.name == "pareto" for part in draft.parts):
         most = len(request.factors.claims)
     sample = starts.sample_for(draft, request.factors, request.labels, pilot.shift, most)
     plain = plain_fit(model, sample, request, bool(pilot.shift.any()))
@@ -201,8 +204,13 @@ def _round(model: Model, draft: Regression, request: Request, pilot: starts.Pilo
 def search(model: Model, draft: Regression, request: Request) -> Found:
     """`draft` is the model's regression before anything is searched."""
     pilot = starts.pilot_for(draft, request.factors, flat=request.start is not None)
-    best = _round(model, draft, request, pilot)
-    if pilot.key is None or request.start is not None or best.plain.n_params == best.bound.guide.free.sum():
+    try:
+        best = _round(model, draft, request, pilot)
+    except InputError:
+        # Rough factors can carry claims past a fixed threshold. Without them, a message shows the claims as given.
+        best = _round(model, draft, request, starts.pilot_for(draft, request.factors, flat=True))
+    searched = best.plain.n_params - best.bound.guide.free.sum()
+    if pilot.key is None or request.start is not None or searched <= best.summit.free[0] * draft.edged:
         return best
 
     def merit(found: Found) -> float:

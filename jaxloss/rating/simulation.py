@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxloss import likelihood
 from jaxloss.basics import amount_text
 from jaxloss.claims import Claims
-from jaxloss.distributions import Distribution
+from jaxloss.distributions import Distribution, has_zero
 from jaxloss.errors import InputError
-from jaxloss.likelihood import UNLABELLED
+from jaxloss.likelihood import UNLABELLED, claim_responsibilities
 from jaxloss.resampling import Recording
 from jaxloss.runtime import take
 
@@ -36,16 +35,20 @@ class SimulatedRisks:
         self.claims = claims._take(self.rows)._replace(weight=(claims.weight / copies)[self.rows])
         self.labels, self.single = None if labels is None else labels[self.rows], bool((copies == 1).all())
         self.recording = Recording(self.claims)
+        # Where the lowest band holds zero and no claim is listed as nil, a nil claim is one more in that band.
+        self.bands_hide_nil = (self.recording.in_band & (self.claims.lower < 0)).any() and (claims.upper != 0).all()
 
     def draw(self, law: Distribution, seed: int, index: int) -> Replicate:
         """`law` has a row for each of the original claims."""
         rng, claims, law = np.random.default_rng([seed, index]), self.claims, take(law, self.rows)
         loss = law.sample(1, rng, self.recording.start, claims.upper_truncation)[0]  # type: ignore[arg-type]
-        # A very heavy law can round a draw to infinity.
-        lower, upper = self.recording.record(loss.clip(-1e300, 1e300), rng.random(len(loss)))
+        nil = (loss == 0) & (loss >= claims.min_loss) & (has_zero(law) and not self.bands_hide_nil)
+        # A very heavy or very sharp law can round a draw to infinity or to zero.
+        loss = loss.clip(1e-300 if law._positive else -1e300, 1e300)
+        lower, upper = (np.where(nil, 0, end) for end in self.recording.record(loss, rng.random(len(loss))))
         labels = self.labels
         if labels is not None:
-            shares = law._evaluate(likelihood.claim_responsibilities, loss, loss).cumsum(1)[:, :-1]
+            shares = law._evaluate(claim_responsibilities, loss, loss).cumsum(1)[:, :-1]
             labels = np.where(labels == UNLABELLED, labels, (shares <= rng.random((len(loss), 1))).sum(1))
         return Replicate(claims._replace(lower=lower, upper=upper), None if self.single else self.rows, labels)
 

@@ -13,7 +13,7 @@ from jaxloss.rating.factors import Factors
 from jaxloss.rating.plan import SIZES
 from jaxloss.rating.regression import LOSS, Regression
 
-_MOST_SORTED_ROWS = 50_000
+_MOST_SORTED_ROWS, _MENU = 50_000, 48
 _TILTS = np.array([[0, 1.5, -1.2, 0, -1.5], [0, 0, 1.2, 1.5, -1.5]])
 
 
@@ -77,9 +77,13 @@ def spaced(amounts: np.ndarray, most: int, ordered: bool = True) -> np.ndarray:
 
 
 def divided(claims: Claims, shift: np.ndarray) -> Claims:
-    """Claims and their terms, each divided by its own factor."""
+    """Claims and their terms, each divided by its own factor. For speed, deductibles then fall to a short menu."""
     names, factor = ("lower", "upper", "deductible", "upper_truncation", "max_loss", "min_loss"), np.exp(-shift)
-    return claims._replace(**{name: getattr(claims, name) * factor for name in names})
+    terms = {name: getattr(claims, name) * factor for name in names}
+    if shift.any() and len(np.unique(deductible := terms["deductible"])) > _MENU:
+        menu = np.r_[0, np.quantile(deductible[deductible > 0], np.arange(_MENU) / _MENU, method="lower")]
+        terms["deductible"] = menu[np.searchsorted(menu, deductible, "right") - 1]
+    return claims._replace(**terms)
 
 
 def sample_for(
