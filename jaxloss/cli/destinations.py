@@ -31,7 +31,7 @@ def check_outputs(
     if report is not None:
         from jaxloss.report import check_destination as check_page
 
-        check_page(report, None)
+        check_page(report, source.inputs)
         checks.append((report, "--report", writable_target))
     targets = set()
     for path, flag, check in checks:

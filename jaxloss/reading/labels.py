@@ -1,7 +1,7 @@
 """A column as its distinct texts and a code for each row, so that each text is examined once."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count
 
@@ -24,13 +24,15 @@ class Labels:
     @classmethod
     def of(cls, columns: Iterable[Column]) -> "Labels":
         """The labels of several columns, laid end to end."""
+        columns = list(columns)
+        texts = [column.data for column in columns if isinstance(column, Texts)]
+        found = [_distinct(b"".join(texts))] if len(texts) == len(columns) else list(map(_distinct, columns))
+        names, index = found[0]
+        if len(found) == 1 and isinstance(index, np.ndarray) and names == list(map(str.strip, names)):
+            return cls(index, names)  # a dictionary of millions of identifiers would be most of the work
         known: defaultdict[str, int] = defaultdict(count().__next__)
-        pieces = [
-            np.fromiter(map(known.__getitem__, names), np.int32, len(names))[index]
-            for column in columns
-            for names, index in _blocks(column)
-        ]
-        return cls(np.concatenate(pieces), list(known))
+        codes = [np.fromiter(map(known.__getitem__, map(str.strip, names)), np.int32)[index] for names, index in found]
+        return cls(np.concatenate(codes), list(known))
 
     def where(self, passed: Sequence[bool] | np.ndarray) -> np.ndarray:
         """Mark the rows, given a mark for each name."""
@@ -56,12 +58,12 @@ class Labels:
         return ", ".join(map(quoted, shown)) + (f" and {more:,} more" if more else "")
 
 
-def _blocks(column: Column) -> Iterator[tuple[list[str], np.ndarray | slice]]:
-    if isinstance(column, Texts):
-        for block in column.blocks():
-            cells, index = distinct_cells(block)
-            text = b"\0".join(cells).decode(errors="replace").replace(STORED_NUMBER, "")
-            yield list(map(str.strip, text.split("\0"))), index
-    else:
-        values, index = np.unique(column, return_inverse=True)
-        yield ["" if value != value else str(value).removesuffix(".0") for value in values.tolist()], index
+def _distinct(column: Column | bytes) -> tuple[list[str], np.ndarray | slice]:
+    """Some texts and the index that spreads them over the rows. If that is an array, the texts all differ."""
+    if isinstance(column, np.ndarray):
+        values, places = np.unique(column, return_inverse=True)
+        return ["" if value != value else str(value).removesuffix(".0") for value in values.tolist()], places
+    cells, index = distinct_cells(
+        (column.data if isinstance(column, Texts) else column).replace(STORED_NUMBER.encode(), b"")
+    )
+    return b"\0".join(cells).decode(errors="replace").split("\0"), index
