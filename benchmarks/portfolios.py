@@ -9,18 +9,19 @@ from scipy import stats
 
 import jaxloss as jl
 
-REAL = {
-    "soa_medical": "size",
-    "aus_bi": "amount",
-    "fremtpl2_sev": "claim_amount",
-    "norwegian_fire": "size",
-    "lgpif_claims": "claim",
-    "danish_2167": "loss",
-    "aus_car": "cost",
-    "belgian_fire": "claim",
-}
+# Each is a file and its column.
+REAL = [
+    ("soa_medical", "size"),
+    ("aus_bi", "amount"),
+    ("fremtpl2_sev", "claim_amount"),
+    ("norwegian_fire", "size"),
+    ("lgpif_claims", "claim"),
+    ("danish_2167", "loss"),
+    ("aus_car", "cost"),
+    ("belgian_fire", "claim"),
+]
 # These had no say in the method's constants.
-HELD_OUT = {"loss_alae": "alae", "us_auto_bi": "loss", "danish_2492": None}
+HELD_OUT = [("loss_alae", "loss"), ("loss_alae", "alae"), ("us_auto_bi", "loss")]
 
 LAWS = {
     "lomax 1.5": stats.lomax(1.5, scale=1e4),
@@ -35,14 +36,13 @@ LAWS = {
 _POPULATION = 400_000
 
 
-def read(folder: Path, columns: dict[str, str | None]) -> dict[str, np.ndarray]:
+def read(folder: Path, columns: list[tuple[str, str]]) -> dict[str, np.ndarray]:
     """The positive amounts of each portfolio that the folder holds, with its policy terms ignored."""
     found = {}
-    for name, column in columns.items():
+    for name, column in columns:
         if (path := folder / f"{name}.csv").exists():
-            frame = pd.read_csv(path)
-            amounts = frame[column or frame.columns[-1]].to_numpy(dtype=float)
-            found[name] = amounts[amounts > 0]
+            amounts = pd.read_csv(path)[column].to_numpy(dtype=float)
+            found[f"{name}.{column}"] = amounts[amounts > 0]
     return found
 
 
