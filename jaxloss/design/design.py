@@ -254,12 +254,9 @@ class Design:
         return functools.reduce(lambda left, right: (left[:, None] * right).reshape(-1, len(risks)), blocks)
 
     def _coded(self, term: Term, risks: Risks) -> Coded:
-        from scipy.sparse import csr_array
-
-        columns = self.cells(term).columns
-        kept = np.flatnonzero(columns >= 0)
-        ones = np.ones(len(kept)), (kept, self.spans[term].start + columns[kept])
-        return Coded(self.cell_codes(term, risks), csr_array(ones, shape=(len(columns), len(self.names))))
+        columns = self.cells(term).columns[:, None]
+        spread = (columns >= 0) & (self.spans[term].start + columns == np.arange(len(self.names)))
+        return Coded(self.cell_codes(term, risks), spread.astype(float))
 
     def matrix(self, risks: Risks) -> Matrix:
         """The columns of `names` for these risks."""

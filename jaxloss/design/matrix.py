@@ -1,24 +1,23 @@
 """A design matrix that keeps factors as integer codes: its products cost a pass for each factor, not each level."""
 
+import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxloss.runtime import Array, namespace
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
 # Factors are crossed into one code while it has no more values than this, which saves passes over the rows.
 _MOST_CROSSED = 256
+_CELLS_IN_CACHE = 40_000
 
 
 class Coded(NamedTuple):
     """A code for each row, and the 0/1 matrix from codes to the columns of the design."""
 
     codes: np.ndarray
-    spread: "csr_array"
+    spread: np.ndarray
 
     @property
     def size(self) -> int:
@@ -61,7 +60,7 @@ class Matrix(NamedTuple):
         """The same with every column dense."""
         if not self.coded:
             return self
-        dense = sum(own.spread[own.codes] for own in self.coded).T.toarray(order="C")  # type: ignore[union-attr]
+        dense = functools.reduce(np.add, (own.spread.T.take(own.codes, axis=1) for own in self.coded))
         dense[self.places] = self.dense
         return Matrix(dense)
 
@@ -69,10 +68,9 @@ class Matrix(NamedTuple):
         """The linear predictor, shaped (..., row), from coefficients shaped (..., column). They may be traced."""
         if not self.coded:
             return coefficients @ self.dense
-        total, plain = coefficients[..., self.places] @ self.dense, isinstance(coefficients, np.ndarray)
+        total = coefficients[..., self.places] @ self.dense
         for codes, spread in self.coded:
-            effects = coefficients @ (spread if plain and coefficients.ndim < 3 else spread.toarray()).T
-            total += effects.take(codes, axis=-1)
+            total += (coefficients @ spread.T).take(codes, axis=-1)
         return total
 
     def totals(self, weights: Array) -> Array:
@@ -85,6 +83,8 @@ class Matrix(NamedTuple):
 
     def gram(self, weights: Array, other: "Matrix") -> Array:
         """X' diag(w) Y, shaped (w, column, other's column), for each row w of the weights."""
+        if other.width == 1:  # the intercept alone
+            return self.totals(weights)[..., None]
         inner = _dense_gram(self.dense, weights, other.dense)
         if not self.coded and not other.coded:
             return inner
@@ -108,7 +108,7 @@ class Matrix(NamedTuple):
         for i, factor in enumerate(self.coded):
             sums = np.array([np.bincount(factor.codes, row, factor.size) for row in self.dense * weight])
             half[self.places] += sums @ factor.spread
-            half += factor.spread.T @ (factor.spread.toarray() * sums[0, :, None]) / 2
+            half += factor.spread.T @ (factor.spread * sums[0, :, None]) / 2
             for second in self.coded[:i]:
                 half += _crosstab(factor, weight, second)
         gram += half + half.T
@@ -124,8 +124,13 @@ def _dense_gram(left: Array, weights: Array, right: Array) -> Array:
     shape, rows = (len(weights), len(left), len(right)), weights.shape[1]
     if len(left) < len(right):
         return namespace(weights).swapaxes(_dense_gram(right, weights, left), 1, 2)
-    if len(right) == 1:  # the intercept alone
+    if len(right) == 1:
         return (weights @ left.T)[..., None]
     if len(weights) > len(left):
         return (weights @ (left[:, None] * right).reshape(-1, rows).T).reshape(shape)
+    if rows > max(_CELLS_IN_CACHE // len(right), 1024) and isinstance(weights, np.ndarray):
+        half = rows // 2
+        return sum(
+            _dense_gram(left[:, own], weights[:, own], right[:, own]) for own in (slice(half), slice(half, None))
+        )  # type: ignore[return-value]
     return ((weights[:, None] * right).reshape(-1, rows) @ left.T).reshape(shape[0], shape[2], shape[1]).swapaxes(1, 2)

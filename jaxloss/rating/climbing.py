@@ -27,8 +27,9 @@ class Summit(NamedTuple):
 
 
 def polish(bound: RatedModel) -> Options:
-    """Many claims make the standard errors small, so the same accuracy needs one pass fewer."""
-    return Options(decrement=1e-9 if len(bound.claims) > _LARGE else 1e-15)
+    """On many rows the likelihood is so nearly quadratic that the last step, which needs no pass, can be longer."""
+    rows = min(len(bound.claims), bound.claims.n)
+    return Options(decrement=min(1e-13 * rows**2, 0.1) if rows > _LARGE else 1e-15)
 
 
 def collapsed(bound: RatedModel, solution: Solution) -> np.ndarray:

@@ -43,7 +43,7 @@ def _centred(design: Design, risks: Risks, weight: np.ndarray) -> Centred:
 
 def gram_of(left: Matrix, weight: np.ndarray, right: Matrix) -> np.ndarray:
     """X' diag(weight) Y, a few rows at a time."""
-    total, size = np.zeros((left.width, right.width)), _ROWS_AT_ONCE // (1 if left.coded else 16)
+    total, size = np.zeros((left.width, right.width)), _ROWS_AT_ONCE
     for rows in (slice(start, start + size) for start in range(0, len(weight), size)):
         own = left.take(rows)
         total += own.gram(weight[None, rows], own if right is left else right.take(rows))[0]

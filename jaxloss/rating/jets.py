@@ -153,12 +153,8 @@ class Placing(NamedTuple):
 class Rated:
     """A model at the predictors of one batch of rows."""
 
-    def __init__(self, plan: Plan, batch: Batch, query: Query) -> None:
-        self.plan, self.batch, self.query = plan, batch, query
-        self.values: list[Array] = []
-        for design, span in zip(plan.designs, plan.spans, strict=True):
-            value = query.point[:, span] if design < 0 else batch.matrices[design].times(query.point[:, span])
-            self.values.append(value if design < 0 or batch.offsets[design] is None else value + batch.offsets[design])
+    def __init__(self, plan: Plan, batch: Batch, query: Query, values: list[Array]) -> None:
+        self.plan, self.batch, self.query, self.values = plan, batch, query, values
 
     def _component(self, k: int, formula: Formula) -> Jet:
         plan, query, part = self.plan, self.query, self.plan.parts[k]

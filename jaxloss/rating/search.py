@@ -175,7 +175,7 @@ def _ordered(bound: RatedModel, summit: Summit) -> Summit:
 
 def _round(model: Model, draft: Regression, request: Request, pilot: starts.Pilot) -> Found:
     searched = any(held_name(type(part)) for part in draft.parts)
-    most = _SEARCHED_ROWS if searched else _FEW_ROWS
+    most = _SEARCHED_ROWS if searched else int(np.clip(len(request.factors.claims) // 50, _FEW_ROWS, _SEARCHED_ROWS))
     if draft.edged and draft.spliced and draft.positive.threshold is None:  # type: ignore[attr-defined]
         most = _THRESHOLD_ROWS
     elif not draft.edged and any(part.name == "pareto" for part in draft.parts):

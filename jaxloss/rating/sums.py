@@ -1,5 +1,6 @@
 """The E-step with factors: the coefficients' gradient and Hessian are products of the rows' jets with the designs."""
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,10 +12,11 @@ from jaxloss.design import Matrix
 from jaxloss.rating.jets import Rated
 from jaxloss.rating.plan import CONSTANT, Plan, Query
 from jaxloss.rating.rows import Batch, Chunked
-from jaxloss.runtime import Array, Real, join, on_host, take, xp
+from jaxloss.runtime import Array, Program, Real, join, on_host, take, xp
 
 # NumPy takes about this many rows at once, over all problems, so that its arrays stay in the processor's cache.
-_ROWS_AT_ONCE, _DENSE_CELLS_AT_ONCE = 24_576, 160_000
+_ROWS_AT_ONCE = 16_384
+_LEAST_COMPILED_ROWS = 80_000
 _LEAST_CHUNKS_PER_THREAD = 32
 
 
@@ -29,13 +31,29 @@ class Sums(NamedTuple):
     components: Array
 
 
-def batch_sums(plan: Plan, batch: Batch, query: Query) -> Sums:
-    jet, shares, evidence, log_windows = Rated(plan, batch, query).loglik()
-    problems, rows = shape = len(query.point), len(batch.count)
-    matrices = dict(enumerate(batch.matrices)) | {CONSTANT: Matrix(xp.ones((1, rows)))}
+class RowTerms(NamedTuple):
+    """The sums that need no design, and the rows' derivatives times their counts, shaped (problem * term, row)."""
+
+    value: Array
+    scores: Array
+    components: Array
+    slopes: list[Array]  # in the order of `Plan.members`
+    curvatures: list[Array]  # in the order of `Plan.pairs`
+
+
+def _predictors(plan: Plan, batch: Batch, point: Array) -> list[Array]:
+    values = []
+    for design, span in zip(plan.designs, plan.spans, strict=True):
+        value = point[:, span] if design == CONSTANT else batch.matrices[design].times(point[:, span])
+        values.append(value if design == CONSTANT or batch.offsets[design] is None else value + batch.offsets[design])
+    return values
+
+
+def _row_terms(plan: Plan, batch: Batch, query: Query, predictors: list[Array]) -> RowTerms:
+    jet, shares, evidence, log_windows = Rated(plan, batch, query, predictors).loglik()
+    problems, rows = shape = len(query.held), len(batch.count)
 
     def weighted(terms: list[Real]) -> Array:
-        """Shaped (problem * term, row)."""
         stacked = xp.stack([xp.broadcast_to(term, shape) for term in terms], axis=1).reshape(-1, rows)
         stacked *= batch.count
         return stacked
@@ -43,27 +61,48 @@ def batch_sums(plan: Plan, batch: Batch, query: Query) -> Sums:
     def total(terms: list[Real]) -> Array:
         return xp.stack([xp.broadcast_to(term, shape) @ batch.count for term in terms], axis=1)
 
-    slopes, gradient = [jet.terms.get((j,), 0.0) for j in range(len(plan.designs))], {}
-    for design, members in plan.members.items():
-        totals = matrices[design].totals(weighted([slopes[j] for j in members])).reshape(problems, len(members), -1)
-        gradient |= {j: totals[:, place] for place, j in enumerate(members)}
-    blocks = [
-        matrices[left].gram(weighted([jet.terms.get(tuple(sorted(pair)), 0.0) for pair in pairs]), matrices[right])
-        for (left, right), pairs in plan.pairs.items()
-    ]
-    extras: list[Real] = []
+    slopes, extras = [jet.terms.get((j,), 0.0) for j in range(len(plan.designs))], list[Real]()
     for part, share, log_evidence, log_window in zip(plan.parts, shares, evidence, log_windows, strict=False):
         exact, log_density = 0.0, 0.0
         if batch.amount is not None:
             exact, log_density = share, log_evidence + (batch.amount.log if part.family._of()._positive else 0)
         extras += [share, exact, *(share * xp.maximum(log, -1e300) for log in (log_density, log_window))]
-    return Sums(
+    return RowTerms(
         total([jet.value])[:, 0],
-        xp.concatenate([gradient[j] for j in sorted(gradient)], axis=1),
-        xp.concatenate([block.reshape(problems, -1) for block in blocks], axis=1),
         total([slope * slope for slope in slopes]),
         total(extras or [1.0, 0.0, 0.0, 0.0]).reshape(problems, -1, 4),
+        [weighted([slopes[j] for j in members]) for members in plan.members.values()],
+        [weighted([jet.terms.get(tuple(sorted(pair)), 0.0) for pair in pairs]) for pairs in plan.pairs.values()],
     )
+
+
+_row_program = Program(_row_terms)
+
+
+def _compiled_row_terms(plan: Plan, batch: Batch, query: Query, predictors: list[Array]) -> RowTerms:
+    """One program serves designs of any width, since it sees only their predictors."""
+    bare = dataclasses.replace(plan, widths=()), batch._replace(offsets=(), matrices=()), query._replace(point=None)  # type: ignore[arg-type]
+    return jax.tree.map(np.asarray, _row_program(*bare, predictors))
+
+
+def _products(plan: Plan, batch: Batch, terms: RowTerms) -> Sums:
+    problems, gradient = len(terms.value), {}
+    matrices = dict(enumerate(batch.matrices)) | {CONSTANT: Matrix(xp.ones((1, len(batch.count))))}
+    for (design, members), slopes in zip(plan.members.items(), terms.slopes, strict=True):
+        totals = matrices[design].totals(slopes).reshape(problems, len(members), -1)
+        gradient |= {j: totals[:, place] for place, j in enumerate(members)}
+    blocks = [matrices[i].gram(own, matrices[j]) for (i, j), own in zip(plan.pairs, terms.curvatures, strict=True)]
+    return Sums(
+        terms.value,
+        xp.concatenate([gradient[j] for j in sorted(gradient)], axis=1),
+        xp.concatenate([block.reshape(problems, -1) for block in blocks], axis=1),
+        terms.scores,
+        terms.components,
+    )
+
+
+def batch_sums(plan: Plan, batch: Batch, query: Query) -> Sums:
+    return _products(plan, batch, _row_terms(plan, batch, query, _predictors(plan, batch, query.point)))
 
 
 def _added(first: Sums, second: Sums) -> Sums:
@@ -95,26 +134,29 @@ class RatedPass:
 
 @dataclass(frozen=True)
 class HostPass:
-    """`batch_sums` in NumPy, which compiles nothing and keeps factors as codes."""
+    """`batch_sums` in NumPy, which keeps factors as codes. Only the jets of a very long batch are compiled."""
 
     plan: Plan
 
     def evaluate_on_host(self, rows: tuple[Batch, ...], queries: Query) -> Sums:
-        return functools.reduce(_added, [on_host(self._sums, batch, queries) for batch in rows])
+        return functools.reduce(_added, [self._sums(batch, queries) for batch in rows])
 
     def _sums(self, batch: Batch, queries: Query) -> Sums:
-        widest = max((len(matrix.dense) for matrix in batch.matrices), default=1)
-        rows, size = (
-            len(batch.count),
-            max(1024, min(_ROWS_AT_ONCE // len(self.plan.parts), _DENSE_CELLS_AT_ONCE // widest)),
-        )
+        rows, problems = len(batch.count), len(queries.point)
+        long = rows >= _LEAST_COMPILED_ROWS and not self.plan.blurred
+        size = _ROWS_AT_ONCE // (1 if long else len(self.plan.parts))
+        if any(matrix.coded and (long or matrix.width**2 > 4 * size) for matrix in batch.matrices):
+            size *= 4  # with codes, every piece costs products of matrices as wide as the design
         if rows <= size:
-            firsts = range(0, len(queries.point), size // rows)
-            return join(*(batch_sums(self.plan, batch, take(queries, slice(at, at + size // rows))) for at in firsts))
+            blocks = (take(queries, slice(at, at + size // rows)) for at in range(0, problems, size // rows))
+            return join(*(on_host(batch_sums, self.plan, batch, block) for block in blocks))
         pieces = [batch.take(slice(start, start + size)) for start in range(0, rows, size)]
-        return join(
-            *(
-                functools.reduce(_added, (batch_sums(self.plan, piece, query) for piece in pieces))
-                for query in (take(queries, [index]) for index in range(len(queries.point)))
-            )
-        )
+
+        def one(piece: Batch, query: Query) -> Sums:
+            if not long or len(piece.count) < size:
+                return on_host(batch_sums, self.plan, piece, query)
+            terms = _compiled_row_terms(self.plan, piece, query, _predictors(self.plan, piece, query.point))
+            return on_host(_products, self.plan, piece, terms)
+
+        each = (take(queries, [index]) for index in range(problems))
+        return join(*(functools.reduce(_added, (one(piece, query) for piece in pieces)) for query in each))
