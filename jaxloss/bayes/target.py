@@ -87,6 +87,8 @@ _constrained, _unconstrained, _prior_draws = Program(_constrain), Program(_uncon
 class Target(Sampled):
     """One posterior."""
 
+    data: Data
+
     def __init__(self, bound: BoundModel, sites: Sites, priors: Priors, fit: Fit) -> None:
         self.bound, self.sites, self.form = bound, sites, sites
         priors, base = jax.tree.map(lambda leaf: np.asarray(leaf, dtype=np.float64), (priors, fit.distribution))

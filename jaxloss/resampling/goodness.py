@@ -11,10 +11,10 @@ from jaxloss.distributions import Distribution, has_zero
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Model, fit_sample, law_of, prepare, start_at
 from jaxloss.likelihood import window_start
+from jaxloss.resampling.distances import NAMES, Positions, positions, probability, statistics
 from jaxloss.resampling.intervals import held_notes, outcomes
 from jaxloss.resampling.refitting import REFIT, Progress, Refitter, check_request, in_batches
 from jaxloss.resampling.simulation import Grouped, Replicates, distinct_windows, observed, parametric
-from jaxloss.resampling.statistics import NAMES, Positions, positions, probability, statistics
 from jaxloss.runtime import join
 
 LEVEL = 0.05

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 import jaxloss as jl
 from benchmarks import calibration
-from jaxloss.resampling.statistics import chi_square_cells
+from jaxloss.resampling.distances import chi_square_cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxloss.FitWarning")
 LAW = jl.LogNormal(8, 1.2)

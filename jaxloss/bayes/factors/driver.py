@@ -45,7 +45,7 @@ def rated_posterior(
         warnings.append(diagnostics.NO_MAXIMUM)
     if len(target.regression.parts) > 1:
         notes.append(
-            "Every chain began at the best maximum of the likelihood, so any others may be missed. The number of "
+            "Sampling began at the best maximum of the likelihood, so any others may be missed. The number of "
             "components, any threshold and any Erlang shapes are held at the fit's."
         )
     announce(warnings, f"posterior of {fit.model}")

@@ -1,6 +1,6 @@
 """Priors for coefficients. An intercept's is on its parameter at the average risk, so no base or origin matters."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Literal, NamedTuple
 
 import jax
@@ -19,8 +19,16 @@ from jaxloss.runtime import Array
 
 # On the scale of the link: a level against its base, or one standard deviation of a number; and a pooled effect.
 _SLOPE_WIDTH, _POOLED_WIDTH = 2.5, 1.0
-_LINKS = {"identity": lambda value: value, "log": jnp.log, "logit": jax.scipy.special.logit}
-_INVERSES = {"identity": lambda value: value, "log": jnp.exp, "logit": jax.nn.sigmoid}
+_LINKS: dict[str, Callable[[Array], Array]] = {
+    "identity": lambda value: value,
+    "log": jnp.log,
+    "logit": jax.scipy.special.logit,
+}
+_INVERSES: dict[str, Callable[[Array], Array]] = {
+    "identity": lambda value: value,
+    "log": jnp.exp,
+    "logit": jax.nn.sigmoid,
+}
 Link = Literal["identity", "log", "logit"]
 
 

@@ -125,7 +125,7 @@ class RatedPosterior(Posterior):
         """
         target, drawn = self._target, self._draws
         risks = target.factors.risks if rows is None else Risks.of(rows, target.regression.columns)
-        codes, sizes, notes = {}, list(drawn.sizes), []
+        codes, sizes, notes = dict[str, np.ndarray](), list(drawn.sizes), []
         for design in target.regression.designs.values():
             codes |= design.group_codes(risks)
         for group, known in codes.items():
@@ -221,7 +221,7 @@ class RatedPosterior(Posterior):
         """Each coefficient by maximum likelihood, which leaves out any pooled effects, and by the posterior."""
         if quantities is not None:
             self._laws()
-        entries = [(name, name, own.estimate, own.stderr) for name, own in self.fit.coefficients.iterrows()]
+        entries: list[comparison.Entry] = [(name, name, *own) for name, *own in self.fit.coefficients.itertuples()]
         return comparison.side_by_side(entries, self, bootstrap, check_level(level))
 
     def predictive(self, count: int = 100, seed: int = 0, prior: bool = False) -> list[Claims]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpyro import distributions as dist
 
 from jaxloss.basics import quoted
-from jaxloss.bayes.factors.density import Density, Form, terms_of
+from jaxloss.bayes.factors.density import Density, Form, Whitened, terms_of
 from jaxloss.bayes.factors.priors import CoefficientPriors, Effect, unconstrain
 from jaxloss.bayes.factors.whitening import slopes, whiten
 from jaxloss.bayes.nuts import Mode, Sampled, raw_key, raw_keys
@@ -73,6 +73,9 @@ def _effects(regression: Regression) -> dict[Effect, tuple[str, ...]]:
 
 
 class RatedTarget(Sampled):
+    form: Form
+    data: Whitened
+
     def __init__(
         self,
         regression: Regression,

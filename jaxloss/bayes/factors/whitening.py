@@ -101,7 +101,7 @@ class _Climb:
         """A square root of the coefficients' covariance, and the guide of each effect."""
         size, root = self.size, self.basis @ self.root()
         # A triangular root gives the smaller effects' regression on the coefficients, and what is left of their error.
-        root = np.linalg.qr(root.T, mode="r").T
+        root = np.linalg.qr(root.T).R.T
         precision = 1 / (root[size:, size:] ** 2).sum(1)
         smaller = Guide(
             (precision - self._penalties()[0][size:]).clip(0),

@@ -65,6 +65,11 @@ def check_nil_share(rows: NilRows, model: Model) -> None:
             f"Every claim has a deductible, so no nil claim could have been recorded and {model.name} cannot tell "
             f"their share. Fit {rest}, which prices per claim above the deductible."
         )
+    if fixed is None and rows.nil[rows.open].all():
+        raise InputError(
+            f"Every claim with no deductible is nil, so {model.name} would make all losses nil. Those above a "
+            f"deductible say nothing of the share. Leave out the nil claims, and fit {rest}."
+        )
     if fixed is not None and (fixed == 1 or (fixed == 0 and rows.count)):
         raise InputError(f"These claims cannot have a nil share of {fixed:g}. Leave the weights unset.")
 

@@ -17,7 +17,7 @@ from jaxloss.fitting.searches.nil import JointLikelihood
 from jaxloss.likelihood import log_between
 from jaxloss.runtime import take
 
-_STEP = 1e-4
+_STEP, _EMPTY = 1e-4, 1e-8
 
 
 def _covariance(law: Distribution, variance: float, rest: Fit) -> np.ndarray:
@@ -68,6 +68,9 @@ def _polished(apart: Fit, rest: Fit) -> Fit:
     """Take a fit whose two parts were found apart to the maximum of their joint likelihood."""
     joint = JointLikelihood(apart._template, rest._bound(), apart.distribution, apart.claims)
     loglik, regular = joint.maximise()
+    # Unless a claim pins a Pareto's scale, a lower one does just what a greater nil share does.
+    if joint.bound.searched[0] and apart._nil_rows().unsure.any():
+        regular &= bool(np.isclose(joint.terms.points.lower, joint.held[0], 1e-6, 0).any())
     law = jax.tree.map(lambda leaf: leaf if np.ndim(leaf) else float(leaf), take(joint.laws(joint.vector[None]), 0))
     near = joint.laws(joint.vector + _STEP * np.r_[joint.root.T, -joint.root.T])
     above, below = np.split(np.array(list(flatten(near._params(), 1).values()), dtype=float), 2, axis=1)
@@ -105,4 +108,7 @@ def fit_with_zero(model: Model, claims: Claims, fit_rest: Callable[[Claims], Fit
             f"{amount_text(unsure)} of the claims may be nil or merely small, and only the shape of {rest.model} tells "
             "which, so the nil share is less sure than its standard error says. A band from 0 holds no nil claim."
         )
+    if fixed is None and fit.converged and split_zero(fit.distribution)[0] < _EMPTY:
+        most = fit.profile_interval("weight[0]")[1]
+        fit.notes.append(f"The nil share is 0, where it has no standard error. The likelihood allows up to {most:.2g}.")
     return fit

@@ -96,6 +96,15 @@ def test_without_a_nil_claim_the_share_is_zero_with_a_one_sided_profile():
     assert fit.profile_interval("weight[0]") == pytest.approx((0, -np.expm1(-stats.chi2.ppf(0.95, 1) / 100)), abs=1e-6)
 
 
+def test_claims_that_hide_the_nil_share_say_so(quiet_fit):
+    amounts = stats.lognorm.ppf((np.arange(200) + 0.5) / 200, 1, scale=1000)
+    claims = jl.Claims(np.delete(amounts, [0, 1, 2]), 400, below_deductible="censor")
+    fit, loglik = jl.fit(claims, "zero+lognormal"), by_scipy(claims)
+    most = float(fit.notes[-1].split()[-1].rstrip("."))
+    assert fit.loglik - maximum(lambda mu, sigma: loglik(most, mu, sigma), [7, 1])[1] == pytest.approx(1.92, abs=0.3)
+    assert "do not tell nil claims from small ones" in quiet_fit(claims, "zero+pareto").warnings[0]
+
+
 def test_a_fixed_share_is_held_and_not_counted():
     loss = losses()[0]
     fit = jl.fit(loss, jl.Mixture([jl.Exponential(), jl.Zero()], [0.9, 0.1]))
@@ -125,6 +134,7 @@ def test_any_model_takes_a_mass_at_zero(model, quiet_fit, tmp_path):
     ("claims", "model", "message"),
     [
         (jl.Claims([600, 900, 2000], deductible=500), "zero+gamma", "no nil claim could have been recorded.*Fit gamma"),
+        (jl.Claims([0, 900, 2000], [0, 500, 500]), "zero+gamma", "Every claim with no deductible is nil"),
         ([0, 0, 0], "zero+gamma", "Every claim is nil"),
         ([0, 1, 2], "zero", "as in zero\\+lognormal"),
         ([0, 1, 2], "zero+zero+gamma", "must come once"),
