@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import jaxloss as jl
-from jaxloss.basics import Table, Verbatim, amount_text, counted, figure, format_number
+from jaxloss.basics import Table, Verbatim, amount_text, counted, figure, format_number, steady
 
 if TYPE_CHECKING:
     import numpy as np
@@ -50,6 +50,8 @@ class RiskPrices:
     warnings: list[str]
 
     def table(self, most: int | None = None) -> Table:
+        import numpy as np
+
         from jaxloss.draws import tail_names
 
         shown = self.risks.iloc[:most]
@@ -58,7 +60,8 @@ class RiskPrices:
         for index, layer in enumerate(self.layers):
             ends = [] if self.intervals is None else self.intervals[:, index]
             names += [layer.name, *tail_names(self.level)[: len(ends)]]
-            columns += [_steady(own[:most], self.prices[index]) for own in (self.prices[index], *ends)]
+            write = steady(float(np.median(self.prices[index])), *self.prices[index, :SHOWN])
+            columns += [list(map(write, own[:most])) for own in (self.prices[index], *ends)]
         cut = f"These are the first {len(shown)} of {counted(len(self.risks), 'risk')}. --out and --json give all."
         notes = [*[cut] * (len(shown) < len(self.risks)), *self.notes, *(f"Warning: {text}" for text in self.warnings)]
         basis = f" above {amount_text(self.above)}" * bool(self.above)
@@ -95,14 +98,6 @@ def _cell(cell: object) -> str:
     if isinstance(value := _value(cell), int | float):
         return figure(value, ".15g" if abs(value) < 1e4 else ",.15g")  # a year has no comma
     return Verbatim("" if value is None else str(value))
-
-
-def _steady(values: np.ndarray, like: np.ndarray) -> list[str]:
-    import numpy as np
-
-    from jaxloss.plots import steady
-
-    return list(map(steady(float(np.median(like)), *like), values))
 
 
 def read_risks(path: Path, needed: Sequence[str]) -> pd.DataFrame:

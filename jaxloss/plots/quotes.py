@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxloss.basics import printable
+from jaxloss.basics import printable, steady
 from jaxloss.errors import InputError
-from jaxloss.plots.style import AS_TYPED, GREY, INK, axes, colour, finish, percent, set_axis, steady
+from jaxloss.plots.style import AS_TYPED, GREY, INK, axes, colour, finish, percent, set_axis
 from jaxloss.plots.view import finite, layer_position
 from jaxloss.pricing import Prices
 

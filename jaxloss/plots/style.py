@@ -23,7 +23,6 @@ _DASHES = ["-", "--", "-.", ":"]
 RECOMMENDED: dict[str, Any] = {"color": _COLOURS[-1], "linewidth": 2.6, "zorder": 2.4}
 AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 _UNITS = [(1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")]
-_MOST_DECIMALS, _LARGEST_WRITTEN = 6, 1e15
 
 
 def colour(index: int) -> str:
@@ -49,25 +48,6 @@ def money(amount: float, _position: int | None = None) -> str:
         if unit <= abs(amount) * (1 + 1e-9) < 1e15:
             return format_number(amount / unit, 7) + suffix
     return format_number(amount, 7)
-
-
-def steady(*figures: float) -> Callable[[float], str]:
-    """A way to write a column of amounts, with the decimals that give the first usable figure four digits.
-
-    >>> [steady(float("nan"), 12.3456)(amount) for amount in (1234.5, 0, 6e-7, 2e19, float("inf"), float("nan"))]
-    ['1,234.50', '0.00', '<0.01', '>1,000,000,000,000,000', 'infinite', 'n/a']
-    """
-    leading = next((abs(figure) for figure in figures if 0 < abs(figure) < np.inf), 1e3)
-    decimals = int(np.clip(3 - np.floor(np.log10(leading)), 0, _MOST_DECIMALS))
-
-    def write(amount: float) -> str:
-        if not np.isfinite(amount):
-            return "n/a" if np.isnan(amount) else "infinite"
-        if 0 < amount < 0.5 * 10.0**-decimals:
-            return f"<{10.0**-decimals:.{decimals}f}"
-        return f">{_LARGEST_WRITTEN:,.0f}" if amount > _LARGEST_WRITTEN else f"{amount:,.{decimals}f}"
-
-    return write
 
 
 def percent(share: float, _position: int | None = None) -> str:

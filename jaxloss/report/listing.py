@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
-from jaxloss.basics import Table, amount_text, format_number
+from jaxloss.basics import Table, amount_text, format_number, steady
 from jaxloss.claims import Claims, row_name
 from jaxloss.descriptive import describe
 from jaxloss.errors import FitWarning, InputError
-from jaxloss.plots import percent, steady, view_of
+from jaxloss.plots import percent, view_of
 from jaxloss.report.analysis import Analysis
 from jaxloss.report.blocks import Section, without_warnings
 from jaxloss.tails import determined

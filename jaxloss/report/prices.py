@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jaxloss.basics import Table, format_number
-from jaxloss.plots import percent, steady
+from jaxloss.basics import Table, format_number, steady
+from jaxloss.plots import percent
 from jaxloss.pricing import RULED_OUT, Prices
 from jaxloss.report.analysis import Analysis
 from jaxloss.report.blocks import Cell, Figure, Folded, Quote, Section, listed

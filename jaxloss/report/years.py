@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxloss.plots import percent, steady
+from jaxloss.basics import steady
+from jaxloss.plots import percent
 from jaxloss.report.blocks import Cell, Figure, Quote, Section, without_warnings
 from jaxloss.report.prices import span
 from jaxloss.yearly import AnnualPrices

@@ -52,7 +52,7 @@ def test_a_model_that_misses_the_layer_is_contradicted(run_json, command):
 def test_the_report_shows_the_risks_the_relativities_and_the_checks(run, command, risks, tmp_path):
     assert run(*command, "--formula", "use", "--risks", risks, "--report", tmp_path / "a.html").exit_code == 0
     page = (tmp_path / "a.html").read_text(encoding="utf-8")
-    figures = [f"{TRUE['home']:.1f}", '<td class="number">4</td>', "Held-out score", "Does each factor matter?"]
+    figures = [f"{TRUE['home']:.1f}", '>4.000<', "Held-out score", "Does each factor matter?"]
     pictures = [f'alt="The plot of {name}"' for name in ("relativities", "residuals", "actual against expected")]
     assert [text for text in [*figures, *pictures, "SHA-256 of risks.csv"] if text not in page] == []
 
