@@ -170,11 +170,12 @@ def fit(
         )
     check_outputs(source, save=save, report=report, out=out)
     listing = source.listing(by, factors.columns)
-    rank = partial(_rank_before_pooling if factors.pooled else jl.rank, **factors.keywords(listing))
+    rank: Callable[..., jl.Ranking] = _rank_before_pooling if factors.pooled else jl.rank
+    rated = factors.keywords(listing)
 
     def analyse(claims: jl.Claims) -> Analysis:
         with progress_bar("Fitting") as progress:
-            ranking = rank(claims, models or None, criterion.value, seed=seed, progress=progress)
+            ranking = rank(claims, models or None, criterion.value, seed=seed, progress=progress, **rated)
         if save is not None:
             jl.save(ranking.best, save)
         chosen = ranking.fits if every_model else [ranking.best]
@@ -192,7 +193,9 @@ def fit(
     else:
         segments = each_segment(listing, analyse)
         tables = tables_by_segment(by, segments, criterion.value, in_full=simulating)
-        document = partial(segments_document, listing, segments, lambda own: own.result.document())
+        document = partial(
+            segments_document, listing, segments, lambda own: own.result.document() if own.result else {}
+        )
         reported = {own.name: own.result.results() if own.result else str(own.failure) for own in segments}
     if as_json:
         print_json(document())

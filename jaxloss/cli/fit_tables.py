@@ -31,7 +31,8 @@ class Analysis:
 
     def tables(self) -> list[Table]:
         tables = [*self.ranking._tables(), *self.ranking.best._tables()]
-        tables += [table for draws in (*self.boots, *self.posts) for table in draws._tables(self.level)]
+        tables += [table for boot in self.boots for table in boot._tables(self.level)]
+        tables += [table for post in self.posts for table in post._tables(self.level)]
         tables += [table for test in self.tests for table in test._tables()]
         return [replace(table, notes=list(map(with_flags, table.notes))) for table in tables]
 

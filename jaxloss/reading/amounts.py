@@ -76,10 +76,8 @@ def warn_of_overlap(stack: Stack, amounts: np.ndarray) -> None:
         )
 
 
-def drop_amounts(
-    stack: Stack, kinds: set[str], masks: dict[str, np.ndarray], label: str, ledger: Ledger, quiet: bool
-) -> None:
-    """Name the rows of each kind, and drop the kinds asked for. With `quiet`, those kept are not named."""
+def drop_amounts(stack: Stack, kinds: set[str], masks: dict[str, np.ndarray], label: str, ledger: Ledger) -> None:
+    """Name the rows of each kind, and drop the kinds asked for."""
     found = {kind: stack.listed(mask) for kind, mask in masks.items() if (mask & stack.used).any()}
     strays = _amounts_with_no_heading(stack, masks["blank"]) if "blank" in found else ""
     if "blank" in found.keys() - kinds:
@@ -93,7 +91,7 @@ def drop_amounts(
             ledger.set_aside(f"{kind.capitalize()} amounts", masks[kind] & stack.used)
             stack.used &= ~masks[kind]
             stack.notes.append(f"Dropped {rows}, where {label} is {kind}.")
-        elif not quiet:
+        else:
             stack.notes.append(f"{label} is {kind} in {rows}. To leave such rows out, set drop={kind!r}.")
     if not stack.used.any():
         raise InputError(f"No claims are left: {label} is {' or '.join(found)} in every row. Check the column.")

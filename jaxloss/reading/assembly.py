@@ -62,6 +62,8 @@ def assemble(sheets: Sequence[Sheet], keywords: Values, request: Request, notes:
     kinds, sources = kinds_to_drop(request.drop), resolve(sheets, keywords)
     indexing = request.inflation, request.index, request.as_of, request.threshold
     adjustments = read_adjustments(sheets[0], *indexing, request.date is not None, sources.notes)
+    if adjustments.threshold:
+        kinds |= {"zero", "negative"}  # they are below it, whatever their terms would make of them
     if request.claim_id is not None and not sources.summed:
         raise InputError("claim_id= sums amounts, which intervals are not. Give the amounts with loss= or paid=.")
     stack = Stack.of_claims(
@@ -85,7 +87,7 @@ def assemble(sheets: Sequence[Sheet], keywords: Values, request: Request, notes:
     if payments is None:
         note_repeated_identifier(stack, [*sources.summed, *sources.columns.values()])
     before = stack.used.copy() if payments is None else payments.firsts()
-    _net_and_drop(stack, sources, values, payments, kinds, origin, ledger, quiet=bool(adjustments.threshold))
+    _net_and_drop(stack, sources, values, payments, kinds, origin, ledger)
     dropped = before & ~(stack.used if payments is None else payments.any(stack.used))
 
     values |= _read_terms(stack, sources, payments, origin)
@@ -151,7 +153,6 @@ def _net_and_drop(
     kinds: set[str],
     origin: Origin,
     ledger: Ledger,
-    quiet: bool,
 ) -> None:
     """A blank is dropped as a row. Zero and negative are said of a whole claim, whose sum each of its rows gets."""
     keyword = sources.form[0]
@@ -161,11 +162,11 @@ def _net_and_drop(
         return  # Columns refuses these
     masks = {"blank": np.isnan(lower) & np.isnan(upper)}
     if payments is not None:
-        drop_amounts(stack, kinds, masks, label, ledger, quiet)
+        drop_amounts(stack, kinds, masks, label, ledger)
         lower = upper = values[keyword] = payments.total(lower)
         masks, label = {}, f"the claim's total {label}"
     masks |= {"zero": (lower == 0) & (upper == 0), "negative": upper < 0}
-    drop_amounts(stack, kinds, masks, label, ledger, quiet)
+    drop_amounts(stack, kinds, masks, label, ledger)
 
 
 def _read_terms(stack: Stack, sources: Sources, payments: Payments | None, origin: Origin) -> Values:

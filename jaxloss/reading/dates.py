@@ -91,7 +91,11 @@ def read_dates(texts: Sequence[str], relevant: np.ndarray, order: str | None, la
             np.where((year_first > 0) | (kinds == "short"), year_first, own) for own in (stamps, swapped)
         )
     bare = relevant & (kinds == "bare")
-    if bare.any() and stamps[bare].min() >= 2000 * YEAR and any(len(texts[at]) == 1 for at in np.flatnonzero(bare)):
+    if (
+        bare.any()
+        and stamps[bare].min() >= 2000 * YEAR
+        and any(len(texts[at]) == 1 for at in np.flatnonzero(bare).tolist())
+    ):
         stamps = np.where(bare, UNREADABLE, stamps)  # 1, 2, 3 count years or months, and name none
 
     endings = {"short": ". If not, set date_order=", "bare": "", "serial": ", an Excel date", "spanning": ""}
@@ -106,9 +110,9 @@ def read_dates(texts: Sequence[str], relevant: np.ndarray, order: str | None, la
 def stamp_of(text: str, order: str | None = None) -> int:
     """The stamp of one text, if it can mean only one."""
     ways = _ways(_TIME.sub("", text.strip().casefold()), order)
-    possible = {stamp for stamp in ways[: 3 if ways.kind == "short" else 2] if stamp > 0}
+    possible = {stamp for stamp in (ways[:3] if ways.kind == "short" else ways[:2]) if stamp > 0}
     if len(possible) > 1 and order is not None:
-        return ways[ORDERS.index(order)]
+        return ways[:3][ORDERS.index(order)]
     return possible.pop() if len(possible) == 1 else UNREADABLE
 
 

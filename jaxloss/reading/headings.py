@@ -86,11 +86,15 @@ def _over_several_rows(
         span = range(first, first + size)
         if words.issuperset(span) and (layout.header_row is None or layout.header_row - 1 in span):
             # A cell that is merged across columns has its text only in the first.
-            upper = [list(accumulate(rows[row], lambda a, b: b or a)) if merged else rows[row] for row in span[:-1]]
+            upper = [_filled_forward(rows[row]) if merged else rows[row] for row in span[:-1]]
             joined = [" ".join(filter(None, cells)) for cells in zip_longest(*upper, rows[span[-1]], fillvalue="")]
             if (score := _matches(joined, layout.wanted)) > to_beat:
                 best, to_beat = (first, span[-1], joined), score
     return best
+
+
+def _filled_forward(cells: list[str]) -> list[str]:
+    return list(accumulate(cells, lambda before, cell: cell or before))
 
 
 def _is_year(cell: str) -> bool:

@@ -4,13 +4,14 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from jaxloss.basics import amount_text, counted, format_number, quoted
-from jaxloss.claims import Adjustments, Claims, is_table, read_number
+from jaxloss.claims import WARNING, Adjustments, Claims, is_table, read_number
 from jaxloss.errors import InputError
 from jaxloss.reading.dates import YEAR, stamp_of
 from jaxloss.reading.keywords import constant
@@ -22,6 +23,7 @@ _MONEY = ("lower", "upper", "deductible", "upper_truncation", "max_loss", "min_l
 _RATE = re.compile(r"\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e-?\d\d?)?)\s*(%?)\s*")
 _PAIR = re.compile(r"\s*(\d{4})\s*[=:]\s*([^,;\s]+)\s*")
 _ROUNDING = 1e-13
+_PLAUSIBLE = (-0.15, 0.5)  # yearly changes of an index
 
 
 def read_adjustments(
@@ -44,7 +46,7 @@ def read_adjustments(
         raise InputError(f"threshold={quoted(threshold)} is not an amount of zero or more, such as 250000 or 1.5m.")
     return Adjustments(
         inflation=None if inflation is None else _rate(inflation),
-        index=None if index is None else _index(index),
+        index=None if index is None else _index(index, notes),
         as_of=None if as_of is None else _year(as_of, f"as_of={quoted(as_of)}"),
         threshold=None if number is None else float(number),
     )
@@ -53,12 +55,19 @@ def read_adjustments(
 def read_yearly(source: Any, keyword: str) -> dict[int, float]:
     """A value for each year: from a mapping, a text like "2023=100,2024=104", or a table of those two columns."""
     pairs: Iterable[tuple[object, object]]
+    if hasattr(source, "iloc") and source.shape[1:] == (1,):  # a data frame whose index holds the years
+        source = source.iloc[:, 0]
     if hasattr(source, "items") and not is_table(source):
         pairs = source.items()
     elif isinstance(source, str) and all(found := [_PAIR.fullmatch(part) for part in re.split("[,;]", source)]):
         pairs = [(pair[1], pair[2]) for pair in found if pair]
     elif is_table(source) or isinstance(source, str) or hasattr(source, "read") or hasattr(source, "__fspath__"):
-        pairs = _pairs_in(read_sheet(source), keyword)
+        try:
+            sheet = read_sheet(source)
+        except InputError as error:
+            cause = str(error).split(". ")[0]
+            raise InputError(f"{cause}. {keyword}= needs a table of years and values, or 2023=100,2024=104.") from None
+        pairs = _pairs_in(sheet, keyword)
     else:
         raise InputError(f"{keyword}= takes a mapping from years to values, or a file with those two columns.")
     values: dict[int, float] = {}
@@ -95,11 +104,19 @@ def _rate(given: object) -> float:
     return rate
 
 
-def _index(source: object) -> dict[int, float]:
+def _index(source: object, notes: list[str]) -> dict[int, float]:
     index = read_yearly(source, "index")
     for year, value in index.items():
         if value <= 0:
             raise InputError(f"index= is {amount_text(value)} for {year}. Give levels, such as 100 and 104, not rates.")
+    for before, year in pairwise(index):
+        change = (index[year] / index[before]) ** (1 / (year - before)) - 1
+        if not _PLAUSIBLE[0] < change < _PLAUSIBLE[1]:
+            notes.append(
+                f"{WARNING}The index moves by {change:+.0%} a year from {before} to {year}. It should hold levels, "
+                "such as 100 and 104, on one base, and not each year's rate."
+            )
+            break
     return index
 
 
@@ -130,7 +147,12 @@ def _pairs_in(sheet: Sheet, keyword: str) -> list[tuple[object, object]]:
 
 def _indexed(claims: Claims, adjustments: Adjustments) -> Claims:
     assert claims.year is not None
-    factor = adjustments.factor(claims.year)
+    with np.errstate(over="ignore"):
+        factor = adjustments.factor(claims.year)
+    if not 1e-30 < factor.min() <= factor.max() < 1e30:
+        raise InputError(
+            f"Bringing the claims to {adjustments.as_of} puts them out of range. Check the rate and the dates."
+        )
     moved = {name: getattr(claims, name) for name in _MONEY}
     # A term that no claim has is one number, and stays so.
     moved = {name: own * factor for name, own in moved.items() if own.strides != (0,) or 0 < abs(own[0]) < np.inf}

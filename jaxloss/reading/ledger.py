@@ -8,11 +8,13 @@ from jaxloss.claims import Claims, Line, Reconciliation, recorded_amounts
 
 
 def total(amounts: np.ndarray) -> float:
-    return float(np.sum(amounts, where=np.isfinite(amounts), dtype=np.float64))
+    with np.errstate(over="ignore", invalid="ignore"):
+        return float(np.sum(amounts, where=np.isfinite(amounts), dtype=np.float64))
 
 
 def claims_total(claims: Claims) -> float:
-    return total(claims.weight * recorded_amounts(claims))
+    with np.errstate(over="ignore"):
+        return total(claims.weight * recorded_amounts(claims))
 
 
 class Ledger:

@@ -39,13 +39,13 @@ class Payments:
             remedy = "Different claims may now look alike. Export the listing again, with that column as text."
             stack.refuse(rounded, f"{label} was rounded by a spreadsheet", remedy, self.heading)
         self.claim, self.count = labels.codes, len(labels.names)
-        if partial := np.count_nonzero(labels.present(stack.used) & labels.present(stack.table & ~stack.used)):
+        if partial := int(np.sum(labels.present(stack.used) & labels.present(stack.table & ~stack.used))):
             stack.notes.append(f"The conditions left out some of the payments of {counted(partial, 'claim')}.")
         if len(stack.spans) > 1:
             sheets = sum(
                 np.bincount(self.claim[span][stack.used[span]], minlength=self.count) > 0 for span in stack.spans
             )
-            if shared := np.count_nonzero(sheets > 1):
+            if shared := int(np.sum(sheets > 1)):
                 stack.notes.append(
                     f"The rows of {counted(shared, 'claim')} are in several of the {stack.name}, and were summed. "
                     "That is wrong if each restates the claims, or numbers them afresh."

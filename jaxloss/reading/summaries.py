@@ -99,7 +99,18 @@ class _Rows:
         rows = np.flatnonzero(self.sheet.reading(position).unreadable).tolist()
         texts = [str(column[row]) for row in rows]
         same = {text for text in set(texts) if len(text) < _LONGEST_LABEL and plain_heading(text) == heading}
-        return self.mask([row for row, text in zip(rows, texts, strict=True) if text in same])
+        whole = [row for row, text in zip(rows, texts, strict=True) if text in same]
+        in_part = {text for text in set(texts) if len(text) < _LONGEST_LABEL and plain_heading(text) in heading} - same
+        return self.mask(
+            whole + [row for row, text in zip(rows, texts, strict=True) if text in in_part and self.is_heading(row)]
+        )
+
+    def is_heading(self, row: int) -> bool:
+        """Whether each cell is a piece of its heading, as in a repeat of headings that take two rows."""
+        pieces = zip(
+            self.cells(row), (self.sheet.headings[at] for at, own in enumerate(self.filled) if own[row]), strict=True
+        )
+        return self.sizes[row] > 1 and all(plain_heading(cell) in plain_heading(heading) for cell, heading in pieces)
 
     def captions(self, headings: np.ndarray) -> np.ndarray:
         """Lone years that open a section, which in the column of amounts would pass as claims."""
@@ -117,16 +128,20 @@ class _Rows:
             return np.zeros_like(lone)
         after_break = self.after_gap | np.r_[False, self.aside[:-1]]
         opens = after_break | self.mask([0] * bool((lone & after_break).any()))
-        unlike = self.keyless.copy()
+        labels = []
         for position, filled in enumerate(self.filled):
-            if (own := lone & filled).any():
-                column = self.sheet.column_at(position)
-                kinds = {_kind(str(column[row])) for row in np.flatnonzero(claims)[:_CLAIMS_COMPARED].tolist()}
-                unlike |= self.mask(
-                    [row for row in np.flatnonzero(own).tolist() if _kind(str(column[row])) not in kinds]
-                )
-                opens[0] |= own[0] and unlike[0]
-        return lone & (opens.astype(int) + unlike + (self.usual > 2) >= 2)
+            column, rows = self.sheet.column_at(position), np.flatnonzero(lone & filled).tolist()
+            compared = np.flatnonzero(claims)[: _CLAIMS_COMPARED * bool(rows)].tolist()
+            kinds = {_kind(str(column[row])) for row in compared}
+            for row in rows:
+                text = str(column[row]).strip()
+                is_year = bool(_YEAR.fullmatch(text))
+                if self.keyless[row] or _kind(text) not in kinds:
+                    is_label = opens[row] or row == 0 or self.usual > 2 or is_year
+                else:
+                    is_label = opens[row] and self.usual > 2 and (is_year or not _kind(text)[0])
+                labels += [row] * bool(is_label)
+        return self.mask(labels)
 
     def is_payment(self, row: int) -> bool:
         """Whether the row is as full as any and names its claim, so that only chance makes it the sum of others."""

@@ -32,6 +32,8 @@ def read_history(record: dict[str, Any]) -> dict[str, Any]:
     if own := record.get("adjustments"):
         found["adjustments"] = Adjustments(**own | {"index": own["index"] and dict(own["index"])})
     if lines := record.get("reconciliation"):
-        read, *changes, used = (Line(*own[:2], math.nan if own[2] is None else own[2]) for own in lines)
+        read, *changes, used = (
+            Line(label, rows, math.nan if amount is None else amount) for label, rows, amount in lines
+        )
         found["reconciliation"] = Reconciliation(read, tuple(changes), used)
     return found

@@ -99,3 +99,13 @@ def test_a_saved_fit_keeps_its_years_and_adjustments(tmp_path):
     assert (saved.year.tolist(), saved.years) == ([2021, 2022] * 2, (2020, 2021, 2022))
     assert (saved.adjustments, saved.reconciliation) == (claims.adjustments, claims.reconciliation)
     assert "row 3 of table 2" in saved.describe_rows([False, False, True, False])
+
+
+def test_an_index_of_rates_is_a_warning(read):
+    with pytest.warns(jl.FitWarning, match="moves by -50% a year from 2020 to 2021"):
+        read(RUN, **TERMS, index={2020: 0.04, 2021: 0.02, 2022: 0.03})
+
+
+def test_nil_and_recovered_claims_are_below_any_threshold(read):
+    claims = read("x\n0\n-20\n300\n3000\n", paid="x", deductible=100, threshold=1000)
+    assert (claims.lower.tolist(), claims.dropped) == ([3100], 3)

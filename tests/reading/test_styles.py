@@ -193,3 +193,23 @@ def test_arbitrary_bytes_give_claims_or_one_clear_error(start, rest, named):
         outcome = str(error)
     assert outcome.isprintable()
     assert outcome.endswith(".")
+
+
+@pytest.mark.parametrize(
+    ("text", "heading"),
+    [
+        ("Claim,x\nA1,5\n2020,\nB1,7\n", "x"),
+        ("x,Claim,Line\n5,A,M\n\n2020,,\n7,B,M\n", "x"),
+        ("Name,Dept,x\nPARKS,,\nSmith,P,5\n\nFIRE,,\nBrown,F,7\n", "x"),
+        ("Title\n,Paid,,Reserve,\nClaim,Fee,Loss,Fee,Loss\nA,1,5,30,40\nB,3,7,50,60\n", "Paid Loss"),
+        ("CLAIM,AMOUNT\nNO,PAID\nA,5\nCLAIM,AMOUNT\nNO,PAID\nB,7\n", "Amount paid"),
+    ],
+)
+def test_sections_and_headings_over_two_rows(read, text, heading):
+    assert read(text, loss=heading).lower.tolist() == [5, 7]
+
+
+@pytest.mark.parametrize("text", ["id,d,x\nC0,,\nC1,P,5\n", "id,d,x\nC1,P,5\n\nC2,,\nC3,F,9\nC4,F,1\n"])
+def test_a_claim_with_only_its_identifier_is_no_section_label(read, text):
+    with pytest.raises(InputError, match="is missing in row"):
+        read(text, loss="x")
