@@ -49,14 +49,14 @@ class Reading(NamedTuple):
         return Reading(self.values + factor * other.values, rounding, self.finest & other.finest)
 
     def extrapolated(self) -> Estimate:
-        """The error falls as the step squared, so each pair of grids points to the limit. The two pairs should agree."""
+        """The error falls as the step squared, so each pair of grids points to the limit. The pairs should agree."""
         coarse, middle, fine = self.values
         with np.errstate(invalid="ignore", divide="ignore"):
             last, earlier = fine - middle, middle - coarse
             shrinkage = earlier / last
             # Three times the error that is left if the changes go on shrinking as they have, or at worst by half.
             error = np.abs(4 * last - earlier) / np.fmax(np.minimum(shrinkage - 1, 3), 1)
-            # Pairs can agree by chance, so extrapolation is trusted with 90% of the error, and less if it looks unsound.
+            # Pairs can agree by chance, so extrapolation is trusted with 90% of the error, unless it looks unsound.
             error = np.maximum(error, np.abs(last) * np.where(shrinkage > 2, 0.1, 2))
         infinite = np.isinf(fine)
         return Estimate(np.where(infinite, fine, fine + last / 3), np.where(infinite, 0, error))

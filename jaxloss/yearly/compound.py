@@ -35,7 +35,7 @@ class Compound:
     """Sums of claims. Each method takes arrays of rows of the scenarios, of amounts, and of refinements.
 
     A sum up to x depends only on claims up to x, so each question gets a grid two to four times as long as its amount,
-    however heavy the tail. Steps are the layer's limit times a power of two, which puts the atoms on nodes.
+    however heavy the tail. Steps are the atoms' spacing times a power of two, which puts the atoms on nodes.
     """
 
     def __init__(self, scenarios: Scenarios) -> None:
@@ -156,7 +156,7 @@ class Compound:
         windowed = (floor > 0) & (x < 2 * (floor + reach)) & (fewest <= most)
         length = np.where(windowed, length, unit * _power_above(2 * x / unit))
         # Atoms need a few buckets between them, even on the coarsest grid.
-        for_atoms = np.where(x <= scenarios.last_atom[row], 8 * _COARSEST * length / unit, 0)
+        for_atoms = np.where(x <= scenarios.last_atom[row], 4 * _COARSEST * length / unit, 0)
         for_claims = _power_above(_FEWEST_NODES * np.sqrt(scenarios.paying.mean(1)[row])).clip(
             _FEWEST_NODES, _USUAL_NODES
         )
@@ -217,6 +217,6 @@ class Compound:
                 squares = exceeding @ np.arange(1.0, 2 * (nodes >> level), 2) * (step[:, None] * 2**level) ** 2
                 moments[level] += [mean.sum(1), (squares + (1 + dispersion) * mean**2).sum(1)]
         return [
-            Grid(invert(spectra[k] / draws, tilt), step * 2**k, first >> k, scenarios.limit, moments[k] / draws, tilt)
+            Grid(invert(spectra[k] / draws, tilt), step * 2**k, first >> k, scenarios.spacing, moments[k] / draws, tilt)
             for k in reversed(range(LEVELS))
         ]

@@ -87,15 +87,15 @@ def count_doubts(year: np.ndarray, count: np.ndarray, exposure: np.ndarray, date
             remedy = f"choose the years {year[0]}-{year[-2]}" if dated else "leave it out"
             doubts.append(
                 f"The last year{f', {year[-1]},' * dated} looks incomplete: its count is {format_number(count[-1], 4)} "
-                f"where the earlier years point to {format_number(expected, 3)}. If claims are still to be reported, the "
-                f"rate is too low: {remedy}."
+                f"where the earlier years point to {format_number(expected, 3)}. If claims are still to be reported, "
+                f"the rate is too low: {remedy}."
             )
             year, count, exposure = year[:-1], count[:-1], exposure[:-1]
     if count.any() and (growth := _trend(year, count, exposure)[0]):
         latest = count.sum() / (exposure @ np.exp(growth * (year - year[-1]))) / (count.sum() / exposure.sum())
         doubts.append(
-            f"The counts have a trend: they {'rise' if growth > 0 else 'fall'} by about {abs(math.expm1(growth)):.1%} a "
-            f"year for each unit of exposure. The rate is their average, and the trend ends at {latest:.2f} times that. "
-            "Give each year's exposure, index the claims for inflation, or use only recent years."
+            f"The counts have a trend: they {'rise' if growth > 0 else 'fall'} by about {abs(math.expm1(growth)):.1%} "
+            f"a year for each unit of exposure. The rate is their average, and the trend ends at {latest:.2f} times "
+            "that. Give each year's exposure, index the claims for inflation, or use only recent years."
         )
     return doubts

@@ -60,7 +60,8 @@ def annual(
     treaty, seed = as_treaty(layer, aggregate_deductible, aggregate_limit, reinstatements), check_whole("seed", seed, 0)
     if not isinstance(counts, CountLaw | CountFit | CountDraws):
         raise InputError(
-            f"counts must be Poisson(rate), NegativeBinomial(rate, size) or fit_counts(...), not {type(counts).__name__}."
+            "counts must be Poisson(rate), NegativeBinomial(rate, size) or the result of fit_counts, "
+            f"not {type(counts).__name__}."
         )
     fit = _fit_behind(counts)
     counted_from = fit.history.above if fit and fit.history else None
@@ -139,7 +140,8 @@ def _law_of(counts: CountFit | CountDraws) -> CountLaw:
 
 def _doubts(severities: Severities, treaty: Treaty, seed: int) -> list[str]:
     """Where a year of fitted losses rests on amounts that its counts or its claims do not cover."""
-    doubts, layer, above = [], treaty.layer, severities.above
+    doubts: list[str] = []
+    layer, above = treaty.layer, severities.above
     if severities.claims is None:
         return doubts
     if above < (smallest := severities.claims.deductible.min()):
@@ -174,6 +176,6 @@ def _infinite_draws(recoveries: Recoveries) -> list[str]:
     if not infinite.any():
         return []
     return [
-        f"The tail has no finite mean in {infinite.sum():,} of {infinite.size:,} draws, so the predictive mean and TVaR "
-        f"of {treaty.layer.name} are infinite. Its VaR holds. Give the cover a limit."
+        f"The tail has no finite mean in {infinite.sum():,} of {infinite.size:,} draws, so the predictive mean and "
+        f"TVaR of {treaty.layer.name} are infinite. Its VaR holds. Give the cover a limit."
     ]

@@ -83,16 +83,16 @@ class Grid:
     Attributes:
         tail: The mean of P(sum > x) over each bucket.
         step, first: The width of a bucket, and how many of them lie below the grid.
-        period: The buckets in one limit, at whose multiples the sum has atoms; 0 if the grid does not resolve them.
+        period: The buckets from one atom of the sum to the next; 0 if the grid does not resolve them.
         moments: The first two moments of the sums on this grid, whose claims are capped at its length.
     """
 
     def __init__(
-        self, tail: np.ndarray, step: np.ndarray, first: np.ndarray, limit: float, moments: np.ndarray, tilt: float
+        self, tail: np.ndarray, step: np.ndarray, first: np.ndarray, spacing: float, moments: np.ndarray, tilt: float
     ) -> None:
         self.tail, self.step, self.first, self.moments, self.tilt = tail, step, first, moments, tilt
         self.nodes = tail.shape[1]
-        period = limit / step
+        period = spacing / step
         self.period = np.where((period >= 4) & (period < first + self.nodes), period, 0).astype(np.int64)
 
     @functools.cached_property

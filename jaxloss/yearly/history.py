@@ -169,11 +169,11 @@ def history_of(
     claims: Claims, losses: EstimatedLosses | None, above: float, years: Years, exposure: Exposure
 ) -> History:
     """Count the claims by year. `losses` may be None unless `needs_severity`."""
-    year = as_years(years, claims)
-    inside = np.isin(np.asarray(claims.year), year)
+    year, dated = as_years(years, claims), np.asarray(claims.year)
+    inside = np.isin(dated, year)
     if not inside.any():
         raise InputError(
-            f"No claim falls in {year[0]} to {year[-1]}: they run from {np.min(claims.year)} to {np.max(claims.year)}. "
+            f"No claim falls in {year[0]} to {year[-1]}: they run from {dated.min()} to {dated.max()}. "
             "Choose years among those."
         )
     left_out = f"Left out of the counts, as outside the years chosen: {counted(claims.weight[~inside].sum(), 'claim')}."

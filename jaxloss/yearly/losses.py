@@ -26,6 +26,9 @@ class Losses(Protocol):
     def shape(self) -> tuple[int, ...]:
         """The shape of the parameters that the numbers run through."""
 
+    def ties(self) -> np.ndarray:
+        """The positive amounts that hold a probability of their own, the likeliest first."""
+
     def typical(self) -> np.ndarray:
         """A positive amount for each law, in proportion to the currency."""
 
@@ -63,7 +66,7 @@ def _flattened(law: Distribution, shape: tuple[int, ...]) -> Distribution:
         if isinstance(value, Distribution):
             return _flattened(value, shape)
         by_component = isinstance(law, Blend) and (name == "weight" or (name == "shape" and type(law) is ErlangMixture))
-        last = np.shape(value)[-1:] if by_component else ()  # type: ignore[arg-type]
+        last = np.asarray(value).shape[-1:] if by_component else ()
         return np.broadcast_to(np.asarray(value, dtype=float), shape + last).reshape(-1, *last)
 
     fields = {
@@ -92,6 +95,9 @@ class LawLosses:
         """A costly formula, in blocks that keep its quadrature small."""
         blocks = [slice(begin, begin + _LAYERS_AT_ONCE) for begin in range(0, len(which), _LAYERS_AT_ONCE)]
         return np.concatenate([formula(self._pick(which[some]), *(own[some] for own in columns)) for some in blocks])
+
+    def ties(self) -> np.ndarray:
+        return np.zeros(0)
 
     def typical(self) -> np.ndarray:
         middle = np.abs(self._law._evaluate(lambda law: law.typical())) + self.above
@@ -165,6 +171,9 @@ class PooledLosses:
         answers = [question(self._parts[k], which[model == k] - self._firsts[k], model == k) for k in np.unique(model)]
         return _regrouped(answers, model)
 
+    def ties(self) -> np.ndarray:
+        return np.zeros(0)
+
     def typical(self) -> np.ndarray:
         return np.concatenate([part.typical() for part in self._parts])
 
@@ -205,6 +214,11 @@ class RecommendedLosses:
         parts = [formula(self._severity[which[kind.ravel() == k]], row) for k, row in enumerate(rows)]
         return _regrouped(parts, kind.ravel())
 
+    def ties(self) -> np.ndarray:
+        amounts, masses = self._recommendation.severity.atoms
+        order = np.argsort(-masses[0])
+        return amounts[order][(amounts[order] > 0) & (masses[0, order] > 0)]
+
     def typical(self) -> np.ndarray:
         knots = self._severity.knots
         return np.full(len(self._severity), np.median(knots[knots > 0]))
@@ -225,7 +239,7 @@ class RecommendedLosses:
         self, which: np.ndarray, layer: Layer, step: np.ndarray, nodes: int, tolerance: float
     ) -> np.ndarray:
         def means(laws: Severity, terms: np.ndarray) -> np.ndarray:
-            used = int(min(nodes, math.ceil(layer.limit / terms[0])))
+            used = math.ceil(min(nodes, layer.limit / terms[0]))
             edges = layer.attachment + np.minimum(terms[0] * np.arange(used + 1), layer.limit)
             cuts = np.union1d(edges, laws.knots[(laws.knots > edges[0]) & (laws.knots < edges[-1])])
             low, high = laws.logsf(cuts[:-1]), laws.logsf(cuts[1:], inclusive=True)

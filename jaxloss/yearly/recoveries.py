@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxloss.yearly.accuracy import Estimate, Reading, settle
 from jaxloss.yearly.compound import Compound
@@ -45,9 +46,9 @@ class Recoveries:
         rest = self._sums.outline(self.treaty.deductible + x[1:], 0 if self.scenarios.rate.size > 1 else 4)
         return np.append(entry, rest.clip(0) * (x[1:] < self.treaty.limit))
 
-    def _band(self, row: np.ndarray, low: object, high: object, doublings: np.ndarray, order: int = 1) -> Reading:
-        ends = (np.broadcast_to(np.asarray(end, dtype=float), row.shape) for end in (low, high))
-        return self._sums.between(row, *ends, doublings, order)
+    def _band(self, row: np.ndarray, low: ArrayLike, high: ArrayLike, doublings: np.ndarray, order: int = 1) -> Reading:
+        low, high = (np.broadcast_to(np.asarray(end, dtype=float), row.shape) for end in (low, high))
+        return self._sums.between(row, low, high, doublings, order)
 
     def mean(self, row: np.ndarray, negligible: float = 0) -> Estimate:
         """E[Z]."""

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxloss.basics import Displayable, Table, announce, check_level, figure, format_number
+from jaxloss.basics import Displayable, Table, announce, check_level, figure, format_number, steady
 from jaxloss.distributions import as_array, check_probability, common_shape
 from jaxloss.draws import central_interval, without_bias
 from jaxloss.errors import InputError
@@ -35,16 +35,12 @@ Question = Callable[[np.ndarray, np.ndarray], Estimate]
 
 
 def figure_text(name: str, value: float, usual: float) -> str:
-    """A figure as the tables write it. Amounts take the decimals that suit a `usual` one, so that a column is steady."""
-    if not math.isfinite(value):
-        return format_number(value)
-    if name not in _SHARES:
-        return figure(value, f",.{_decimals(usual if 0 < usual < math.inf else value, 4)}f")
-    return "under 0.0001%" if 0 < value < 1e-6 else figure(value, f",.{min(_decimals(100 * value, 3), 4)}%")
-
-
-def _decimals(value: float, digits: int) -> int:
-    return min(max(0, digits - 1 - math.floor(math.log10(value))), 12) if value > 0 else 0
+    """A figure as the tables write it. Amounts take the decimals of a `usual` one, so that a column is steady."""
+    if name not in _SHARES or not math.isfinite(value):
+        return steady(usual, value)(value)
+    if 0 < value < 1e-6:
+        return "under 0.0001%"
+    return figure(value, ",.1%" if value >= 0.1 or not value else ".2%" if value >= 1e-3 else ".4%")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -238,9 +234,9 @@ class Year(Displayable):
     def _figures(self) -> dict[str, np.ndarray]:
         return {name: self._for_table(name) for name in LABELS}
 
-    @property
+    @cached_property
     def _usual(self) -> float:
-        return float(self.plug_in._figures["mean"])
+        return float(self.plug_in._for_table("mean"))
 
     @cached_property
     def _return_levels(self) -> list[np.ndarray]:
@@ -264,7 +260,7 @@ class Year(Displayable):
         ]
         notes = list(self.notes)
         if self.draws:
-            low, high = map(format_number, self.interval(0.9))
+            low, high = (figure_text("mean", float(end), self._usual) for end in self.interval(0.9))
             notes.insert(0, f"90% interval for the expected loss: {low} to {high}.")
         levels = return_table(self)
         notes += [f"Warning: {text}" for text in dict.fromkeys(self.warnings + self.plug_in.warnings)]

@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 from scipy import special
@@ -14,7 +15,7 @@ from jaxloss.yearly.grid import snapped
 from jaxloss.yearly.losses import Losses
 
 _SKETCHED, _SKETCH_DRAWS = 0.999 * 2 ** np.arange(-20.0, 28), 32
-_AT_ONCE, _MOST_GRIDS = 2**16, 250_000
+_AT_ONCE, _MOST_GRIDS, _MOST_PARTS = 2**16, 250_000, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +43,27 @@ class Scenarios:
         return Scenarios(self.losses, self.layer, *columns)
 
     @functools.cached_property
+    def _tied(self) -> np.ndarray:
+        """The payments short of the limit that hold a probability of their own."""
+        payment = self.losses.ties() - self.layer.attachment
+        return payment[(payment > 0) & (payment < self.limit * (1 - 1e-12))]
+
+    @functools.cached_property
+    def spacing(self) -> float:
+        """The sum's atoms lie at multiples of this: the limit, or a round part of it where claims tie. Else inf."""
+        whole = self._tied[0] if self.limit == math.inf and len(self._tied) else self.limit
+        parts = 1
+        for payment in self._tied:
+            ratio = Fraction(payment / whole).limit_denominator(_MOST_PARTS)
+            if math.isclose(ratio, payment / whole) and math.lcm(parts, ratio.denominator) <= _MOST_PARTS:
+                parts = math.lcm(parts, ratio.denominator)
+        return whole / parts
+
+    @functools.cached_property
     def unit(self) -> np.ndarray:
         """By row, the amount that steps are multiples of. It moves with the currency, so that results do not."""
-        if self.limit < math.inf:
-            return np.full(len(self.rate), self.limit)
+        if self.spacing < math.inf:
+            return np.full(len(self.rate), self.spacing)
         return self.layer.attachment + self.losses.typical()[self.severity[:, 0]]
 
     @functools.cached_property
@@ -64,18 +82,25 @@ class Scenarios:
     @functools.cached_property
     def last_atom(self) -> np.ndarray:
         """By row, an amount past which the sum has no atom worth resolving."""
-        only_full = log_generating(self.full - self.paying, self.dispersion) > -25
-        count = self.full + 12 * np.sqrt(self.full * (1 + self.dispersion * self.full)) + 40
-        return np.where(only_full & (self.full > 0), count * self.limit, 0).max(1)
+        on_atoms, row = self.full, np.arange(len(self.rate))
+        if len(self._tied):
+            just_short = self._tied - 1e-14 * (self.layer.attachment + self._tied)
+            sides = (self.exceeding(row, np.tile(payment, (len(row), 1))) for payment in (just_short, self._tied))
+            on_atoms = on_atoms + np.subtract(*sides).sum(-1)
+        no_other = log_generating(on_atoms - self.paying, self.dispersion) > (-12 if len(self._tied) else -25)
+        count = on_atoms + 12 * np.sqrt(on_atoms * (1 + self.dispersion * on_atoms)) + 40
+        largest = self.limit if self.limit < math.inf else self._tied.max(initial=0)
+        return np.where(no_other & (on_atoms > 0), count * largest, 0).max(1)
 
     def any_of(self, row: np.ndarray, expected: np.ndarray) -> np.ndarray:
         """The chance of at least one claim of a kind, from the number of them that each draw expects."""
         return np.abs(np.expm1(log_generating(-expected, self.dispersion[row]))).mean(1)
 
     def atom(self, row: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """P(sum = x) for x > 0: every claim that pays is a full one, and they number x / limit."""
+        """P(sum = x) for x > 0: every claim that pays is a full one, and they number x / limit. Unknown, and given as
+        zero, where claims also tie below the limit."""
         count, mass = snapped(x / self.limit), np.zeros(len(row))
-        if (on := (count > 0) & (count == np.floor(count))).any():
+        if (on := (count > 0) & (count == np.floor(count))).any() and not len(self._tied):
             row, count = row[on], count[on, None]
             paying = self.paying[row]
             log_all_full = special.xlogy(count, self.full[row] / np.maximum(paying, 1e-300))
@@ -107,7 +132,7 @@ class Scenarios:
 
     @functools.cached_property
     def lump(self) -> np.ndarray:
-        """By row, roughly the payment that nearly all claims are close to, if there is one below the limit; else inf."""
+        """By row, roughly the payment below the limit that nearly all claims are close to; inf if there is none."""
         exceeding, paying = self._sketch, self.paying.mean(1)[:, None]
         nearly_all, few = (exceeding > 0.95 * paying).sum(1), (exceeding > 0.05 * paying).sum(1)
         narrow = (few <= nearly_all + 1) & (nearly_all > 0) & (self.full.mean(1) < 0.5 * paying[:, 0])

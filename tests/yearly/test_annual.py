@@ -221,6 +221,16 @@ def test_a_pooled_bootstrap_averages_every_models_draws():
     assert year.entry_probability() == pytest.approx(np.mean(-np.expm1(-3 * pooled.values(lambda law: law.sf(2)))))
 
 
+def test_draws_for_rated_risks_give_a_year_for_each():
+    data, risks = {"use": ["home", "shop"] * 4}, {"use": ["home", "shop"]}
+    fit = jl.fit([100, 300, 200, 600, 150, 900, 50, 200], "exponential", formula="use", data=data)
+    draws = jl.bootstrap(fit, 40).at(risks)
+    year = jl.annual(draws, jl.Poisson([1, 3]))
+    assert year.plug_in.mean() == pytest.approx([125, 1500])
+    assert year.mean() == pytest.approx(draws.values("scale").mean(0) * [1, 3])
+    assert year.interval(0.9)[0].shape == (2,)
+
+
 def test_infinite_draws_are_named():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

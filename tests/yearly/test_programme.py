@@ -31,7 +31,7 @@ def test_years_with_no_claim_count():
 
 def test_a_threshold_for_each_year_is_a_smaller_exposure():
     claims = jl.Claims(
-        [500, 450, 300, 150, 120, 180], [400, 200, 200, 100, 100, 100], year=[1, 2, 2, 3, 3, 3] + np.array(2000)
+        [500, 450, 300, 150, 120, 180], [400, 200, 200, 100, 100, 100], year=[2001, 2002, 2002, 2003, 2003, 2003]
     )
     assert jl.fit_counts(claims, severity=PARETO).params["rate"] == pytest.approx(6 / (1 / 16 + 1 / 4 + 1))
 
@@ -104,6 +104,18 @@ def test_the_recommended_year_agrees_with_the_price_and_with_simulation():
     totals = np.concatenate(totals)
     assert year.sf([0, 77, 420]) == pytest.approx([np.mean(totals > x) for x in (0, 77, 420)], abs=0.008)
     assert year.std() == pytest.approx(totals.std(), rel=0.02)
+
+
+@pytest.mark.parametrize("layer", ["100 xs 200", "unlimited xs 200"])
+def test_tied_claims_put_atoms_in_the_recommended_year(layer):
+    claims = jl.Claims(np.r_[100 * (1 + np.random.default_rng(3).pareto(3, 200)), [230] * 60], deductible=100)
+    law = recommend(claims).severity
+    year = jl.annual(claims, jl.Poisson(0.01), layer).plug_in
+    # Claims are so rare that a sum of 30 or less is nearly always that of one claim or of none.
+    reaching, beyond = 0.01 * law.sf([200, 230])[0]
+    assert year.sf(30) == pytest.approx(1 - np.exp(-reaching) * (1 + reaching - beyond), rel=1e-3)
+    assert year.value_at_risk(1 - (reaching + beyond) / 2) == pytest.approx(30, rel=1e-9)
+    assert not year.warnings
 
 
 def test_too_few_claims_keep_their_history():
