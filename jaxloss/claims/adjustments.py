@@ -18,7 +18,7 @@ class Adjustments:
         index: The value of the index in each year, or None.
         as_of: The year whose money the amounts are in; None if they are as listed.
         threshold: Losses below this, after indexing, were left out.
-        deductible: The deductible as listed, if it was the same for every claim.
+        deductible: The deductible as listed, if the claims have years and it was the same for them all.
 
     >>> Adjustments(inflation=0.5, as_of=2022, threshold=200, deductible=100).recorded_above([2020, 2021]).tolist()
     [225.0, 200.0]

@@ -84,7 +84,7 @@ def read_yearly(source: Any, keyword: str) -> dict[int, float]:
 
 def adjust(claims: Claims, adjustments: Adjustments, ledger: Ledger) -> Claims:
     """Index each claim with its terms, and then keep those that reach the threshold."""
-    if claims.deductible.min() == claims.deductible.max():
+    if claims.year is not None and claims.deductible.min() == claims.deductible.max():
         adjustments = replace(adjustments, deductible=float(claims.deductible[0]))
     claims = claims._replace(adjustments=adjustments)
     if adjustments.as_of is not None:

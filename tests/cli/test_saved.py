@@ -1,3 +1,4 @@
+import json
 import math
 
 import pytest
@@ -16,6 +17,10 @@ def test_price_reads_a_saved_fit(run_json, saved):
     assert jl.load(saved).params["scale"] == pytest.approx(4000 / 6)
     (layer,) = run_json("price", saved, "--layer", "unlimited xs 1000")["layers"]
     assert layer["prices"] == {"exponential": pytest.approx(4000 / 6 * math.exp(-1.5))}
+
+
+def test_a_plain_listing_is_saved_so_that_the_first_release_opens_it(saved):
+    assert json.loads(saved.read_text())["version"] == 1
 
 
 def test_other_models_are_fitted_to_the_saved_claims(run_json, saved):
