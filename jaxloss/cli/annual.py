@@ -132,10 +132,12 @@ class AnnualTerms:
 
 def _from_column(name: str, claims: jl.Claims, listing: Listing) -> dict[int, float]:
     """A column that repeats each year's exposure beside that year's claims."""
+    assert claims.year is not None
     amounts = listing.frame([name], "exposure").iloc[claims.row, 0].groupby(claims.year)
     if len(mixed := amounts.nunique().loc[lambda count: count > 1]):
         raise InputError(
             f"The column {quoted(name)} has several exposures for {mixed.index[0]}, but a year has only one: that of "
             "the whole portfolio. Give --exposure a file of years and amounts."
         )
-    return amounts.first().dropna().to_dict()
+    known = amounts.first().dropna()
+    return dict(zip(known.index, known, strict=True))

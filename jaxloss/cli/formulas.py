@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -48,6 +48,6 @@ class RatingFactors:
     def __bool__(self) -> bool:
         return bool(self.formula)
 
-    def keywords(self, listing: Listing) -> dict[str, object]:
+    def keywords(self, listing: Listing) -> dict[str, Any]:
         """`formula` and `data` for `fit`, `rank` or `posterior`. They serve every segment of the listing too."""
         return {"formula": self.formula, "data": listing.frame(self.columns)} if self else {}

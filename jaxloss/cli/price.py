@@ -186,7 +186,7 @@ def _of_segments(listing: Listing, by: str, work: Callable[[jl.Claims], Pricing]
     return _Output(
         prices_by_segment(by, segments, in_full),
         partial(prices_by_segment, by, segments, in_full=True),
-        partial(segments_document, listing, segments, lambda own: own.result.document()),
+        partial(segments_document, listing, segments, lambda own: own.result.document() if own.result else {}),
         {own.name: own.result.results() if own.result else str(own.failure) for own in segments},
     )
 

@@ -58,7 +58,7 @@ class RiskPrices:
         names = ["row", *map(Verbatim, shown.columns)]
         columns = [list(map(str, shown.index)), *([_cell(own) for own in shown[name]] for name in shown)]
         for index, layer in enumerate(self.layers):
-            ends = [] if self.intervals is None else self.intervals[:, index]
+            ends = [] if self.intervals is None else list(self.intervals[:, index])
             names += [layer.name, *tail_names(self.level)[: len(ends)]]
             write = steady(float(np.median(self.prices[index])), *self.prices[index, :SHOWN])
             columns += [list(map(write, own[:most])) for own in (self.prices[index], *ends)]

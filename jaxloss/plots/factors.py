@@ -1,5 +1,7 @@
 """What the rating factors do, and whether the claims bear them out."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import ndtri
@@ -112,7 +114,7 @@ def actual_expected(fit: Fit | Ranking, ax: Axes | None = None, *, by: str | Non
     set_axis(ax, "y", "Actual over expected", percent)
     step = -(-len(x) // 12)
     labels = [str(k + 1) for k in x] if by is None else [_label(str(name)) for name in table.index]
-    slanted = {"rotation": 40, "ha": "right"} if sum(map(len, labels[::step])) > 45 else {}
+    slanted: dict[str, Any] = {"rotation": 40, "ha": "right"} if sum(map(len, labels[::step])) > 45 else {}
     ax.set_xticks(x[::step], labels[::step], **slanted, **AS_TYPED)
     ax.set_xlabel("Band of prediction, lowest first" if by is None else printable(by), color=INK, **AS_TYPED)
     return finish(ax, "Actual against expected", ["Bars reach two standard errors each way."])

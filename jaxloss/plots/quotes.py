@@ -1,6 +1,6 @@
 """A price beside its rivals."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -47,7 +47,12 @@ def prices(prices: Prices, ax: Axes | None = None, *, layer: int | str = 0) -> A
         ax.axvspan(rows[0].low, min(rows[0].high, edge), color=colour(0), alpha=0.09, linewidth=0)
     for y, row in enumerate(rows):
         ax.plot(np.minimum([row.low, row.high], edge), [y, y], color=row.colour, linewidth=2.6 if y < 2 else 1.3)
-        marks = {"color": row.colour, "markersize": 8 if y == 0 else 6, "clip_on": False, "linestyle": "none"}
+        marks: dict[str, Any] = {
+            "color": row.colour,
+            "markersize": 8 if y == 0 else 6,
+            "clip_on": False,
+            "linestyle": "none",
+        }
         if row.point <= edge or row.marker == "x":
             ax.plot(
                 [0.95 * edge if row.point > edge else row.point], [y], marker=row.marker, markeredgewidth=1.5, **marks
@@ -55,7 +60,11 @@ def prices(prices: Prices, ax: Axes | None = None, *, layer: int | str = 0) -> A
         if row.point > edge or row.high > edge:
             ax.plot([edge], [y], marker=">", **marks)
         text = "none" if np.isnan(figures[y]).all() else "a range" if np.isnan(row.point) else write(row.point)
-        place = {"transform": ax.get_yaxis_transform(), "va": "center", "weight": "bold" if y == 0 else "normal"}
+        place: dict[str, Any] = {
+            "transform": ax.get_yaxis_transform(),
+            "va": "center",
+            "weight": "bold" if y == 0 else "normal",
+        }
         ax.text(1.035, y, text, size=9, color=row.colour, **place, **AS_TYPED)
     ax.set_yticks(range(len(rows)), [printable(row.label) for row in rows], **AS_TYPED)
     set_axis(ax, "x", f"Payment {prices.basis}")

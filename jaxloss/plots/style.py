@@ -131,8 +131,8 @@ def _fill_figure(ax: Axes, points: np.ndarray) -> None:
 
     Our ticks do not depend on the size of the axes, so one measurement does. A layout engine takes twice as long.
     """
-    labelled = ax.get_tightbbox(RendererSVG(*points, io.StringIO()), for_layout_only=True)
+    labelled = ax.get_tightbbox(RendererSVG(points[0], points[1], io.StringIO()), for_layout_only=True)
     assert labelled is not None
-    before = np.maximum(ax.bbox.min - labelled.min + 4, 0) / points
-    after = np.maximum(labelled.max - ax.bbox.max + 4, (14, 0)) / points
+    before = np.maximum(np.subtract(ax.bbox.min, labelled.min) + 4, 0) / points
+    after = np.maximum(np.subtract(labelled.max, ax.bbox.max) + 4, (14, 0)) / points
     ax.set_position((*before, *np.maximum(1 - before - after, 0.2)))

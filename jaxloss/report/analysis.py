@@ -77,7 +77,9 @@ def gather(results: Result | Iterable[Result]) -> Analysis:
     for fit in [*named, *others, *(each.fit for each in draws)]:
         if not any(same_fit(fit, known) for known in fits):
             fits.append(fit)
-    if not (claims := [each.claims for each in (*fits, prices, annual and annual.history) if each is not None]):
+    if not (
+        claims := [each.claims for each in (*fits, prices, annual.history if annual else None) if each is not None]
+    ):
         raise InputError("A report needs a fit or prices. Add the result of fit, rank or price.")
     if not all(same_claims(each, claims[0]) for each in claims):
         raise InputError("These results were made on different claims. Write a report for each set of claims.")

@@ -91,13 +91,12 @@ def write_report(
 
 def _record(analysis: Analysis, sources: list[Path]) -> Table:
     """What it takes to get the same figures again."""
-    seeds = dict.fromkeys(
-        each.seed for each in (analysis.fit, analysis.prices, *analysis.draws) if hasattr(each, "seed")
-    )
+    given = [getattr(each, "seed", None) for each in (analysis.fit, analysis.prices, *analysis.draws)]
+    seeds = [str(seed) for seed in dict.fromkeys(given) if seed is not None]
     libraries = ", ".join(f"{name} {version(name.lower())}" for name in ("JAX", "NumPy", "SciPy", "NumPyro"))
     rows = [
         ["version", f"jaxloss {__version__}"],
-        *[["seed", ", ".join(map(str, seeds))]] * bool(seeds),
+        *[["seed", ", ".join(seeds)]] * bool(seeds),
         ["run with", f"Python {platform.python_version()}, {libraries}"],
     ]
     for source in sources:

@@ -106,7 +106,8 @@ def rivals(analysis: Analysis, warnings: list[str]) -> list[Table | Folded]:
             where = f" in {listed([prices.layers[index].name for index in against])}"
             marks.append("contradicted" + where * (len(against) < len(writers)))
         cells, behind = [cell(name, index) for index in range(len(writers))], analysis.ranking._delta(fit)
-        return [name, *cells, "n/a" if behind < -1e-3 else f"{abs(behind):,.1f}", ", ".join(marks)]
+        apart = behind < -1e-3 or name == "pooled"  # no likelihood to compare
+        return [name, *cells, "n/a" if apart else f"{abs(behind):,.1f}", ", ".join(marks)]
 
     rows = [
         ["recommended", *(recommended_cell(prices, index) for index in range(len(writers))), "", ""],
