@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cache
-from itertools import accumulate, product, zip_longest
+from itertools import product, zip_longest
 
 import numpy as np
 
@@ -94,7 +94,10 @@ def _over_several_rows(
 
 
 def _filled_forward(cells: list[str]) -> list[str]:
-    return list(accumulate(cells, lambda before, cell: cell or before))
+    filled = [""]
+    for cell in cells:
+        filled.append(cell or filled[-1])
+    return filled[1:]
 
 
 def _is_year(cell: str) -> bool:

@@ -68,6 +68,21 @@ def test_one_recovery_gives_one_warning(run):
     assert "--drop negative" in text.partition("Warning")[2]
 
 
+def test_nil_claims_are_offered_a_mass_at_zero_and_no_spike_leads(run, run_json):
+    command = ["fit", LISTINGS / "nil_claims.csv", "--loss", "Paid", "--model", "lomax", "--model", "lognormal"]
+    text = " ".join(run(*command, "--model", "exponential").stdout.split())
+    assert "zero+" in text
+    assert "--drop zero" in text
+    best = run_json(*command, "--model", "zero+lognormal")["models"][0]
+    assert (best["model"], best["params"]["weight"][0]) == ("zero+lognormal", pytest.approx(30 / 50))
+
+
+@pytest.mark.parametrize("option", [("--threshold", "1k"), ("--deductible", 1000, "--below-deductible", "drop")])
+def test_a_threshold_counts_ties_as_a_deductible_does(run_json, option):
+    document = run_json("fit", LISTINGS / "ties_at_threshold.csv", "--loss", "Paid", "--model", "exponential", *option)
+    assert document["claims"] == {"n": 9, "censored": 0, "truncated": 9, "dropped": 3}
+
+
 def test_two_workbooks_of_yearly_payments_give_the_claims_that_pandas_gives(run, tmp_path):
     rng = np.random.default_rng(0)
     claim = rng.integers(0, 120, 400)
