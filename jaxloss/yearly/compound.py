@@ -89,8 +89,11 @@ class Compound:
             exact = self.scenarios.second_moment(row, high_cap) - self.scenarios.second_moment(row, low_cap)
         return Reading.exact(exact).plus(lower).plus(upper, -1)
 
-    def isf(self, row: np.ndarray, chance: np.ndarray, near: np.ndarray, doublings: np.ndarray) -> Reading:
-        """The smallest x with P(sum > x) <= chance, which is positive. `near` holds guesses, and is improved."""
+    def isf(self, row: np.ndarray, chance: np.ndarray, near: np.ndarray, top: float, doublings: np.ndarray) -> Reading:
+        """The smallest x with P(sum > x) <= chance, which is positive. `near` holds guesses, and is improved.
+
+        Past `top`, any amount past `top` will do.
+        """
 
         def read(grid: Grid, own: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             at, step = moving[at], grid.step[own]
@@ -98,7 +101,7 @@ class Compound:
             atom = self.scenarios.atom(row[at], start + node * step) * (grid.period[own] > 0)
             x = grid.isf(own, chance[at], node, atom)
             share = (x - start) / (grid.nodes * step)
-            placed[at] = (share <= 0.6) & ((share >= 0.15) | (start > 0) | (attempt > 30))
+            placed[at] = np.where(share > 0.6, near[at] >= top, (share >= 0.15) | (start > 0) | (attempt > 30))
             near[at] = np.where(placed[at], near[at], np.where(share > 0.7, 3 * x - 2 * start, np.maximum(x, step)))
             return x, grid.blur(own, node)
 
@@ -107,6 +110,7 @@ class Compound:
         for attempt in range(40):  # noqa: B007 (`read` uses it)
             if not len(moving := np.flatnonzero(~placed)):
                 break
+            np.minimum(near, top, out=near)
             reading.put(moving, self._read(row[moving], near[moving], doublings[moving], read, tilt[moving]))
         reading.rounding[~placed] = math.inf
         return reading
@@ -153,7 +157,9 @@ class Compound:
         most = min(_MOST_NODES, max(4 * _USUAL_NODES, 2 ** int(math.log2(_BUDGET / laws))))
         length = unit * _power_above(2 * np.maximum(x - floor, reach) / unit)
         fewest = _power_above(_COARSEST * length / np.where(floor > 0, widest, math.inf))
-        windowed = (floor > 0) & (x < 2 * (floor + reach)) & (fewest <= most)
+        windowed = (floor > 0) & (x < 2 * (floor + reach)) & (fewest <= min(_MOST_NODES, 8 * _BUDGET / laws))
+        # No smaller grid would do for so many claims, so these may overspend.
+        most = np.where(windowed, np.clip(2 * fewest, most, _MOST_NODES), most)
         length = np.where(windowed, length, unit * _power_above(2 * x / unit))
         # Atoms need a few buckets between them, even on the coarsest grid.
         for_atoms = np.where(x <= scenarios.last_atom[row], 4 * _COARSEST * length / unit, 0)

@@ -1,6 +1,7 @@
 """The loss of a year, from a severity and a law of counts."""
 
 import math
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,8 @@ from jaxloss.pricing import Layer
 from jaxloss.yearly.count_draws import CountDraws
 from jaxloss.yearly.count_fit import CountFit
 from jaxloss.yearly.counts import CountLaw
-from jaxloss.yearly.losses import Losses
+from jaxloss.yearly.history import History
+from jaxloss.yearly.losses import Losses, RecommendedLosses
 from jaxloss.yearly.recoveries import Recoveries
 from jaxloss.yearly.result import Year
 from jaxloss.yearly.scenarios import Scenarios
@@ -21,6 +23,8 @@ from jaxloss.yearly.treaty import Treaty, as_treaty
 
 # Past these, no grid that fits in memory resolves both a claim and the spread of the sum, or finishes.
 _MOST_CLAIMS, _MOST_SCENARIOS = 1e8, 10**6
+_FEW_CLAIMS, _FEWEST_DRAWS = 10, 300
+Shape = tuple[int, ...]
 Counts = CountLaw | CountFit | CountDraws
 
 
@@ -87,45 +91,30 @@ def year_of(severities: Severities, counts: Counts, treaty: Treaty, exposure: Ar
     if not np.all((volume >= 0) & (volume < math.inf)):
         raise InputError(f"The exposure must be zero or more, and finite, not {exposure!r:.60}.")
     fit, above = _fit_behind(counts), severities.above
-    history, law = fit.history if fit else None, counts if isinstance(counts, CountLaw) else _law_of(counts)
-
-    def build(losses: Losses, drawn: bool, rate: np.ndarray, dispersion: np.ndarray) -> tuple[Recoveries, tuple]:
-        """Draws run along the last axis of the rate and of the dispersion."""
-        which = np.arange(math.prod(losses.shape)).reshape(losses.shape)
-        which = np.moveaxis(which, 0, -1) if drawn else which[..., None]
-        if drawn and rate.shape[-1] > 1:
-            # Unequal numbers of draws are paired in turn, so that all of the longer are used.
-            pairs = np.arange(max(which.shape[-1], rate.shape[-1]))
-            which, rate, dispersion = (each[..., pairs % each.shape[-1]] for each in (which, rate, dispersion))
-        *shape, draws = full = common_shape(which.shape, rate.shape, dispersion.shape, (*volume.shape, 1))
-        if not 0 < math.prod(full) <= _MOST_SCENARIOS:
-            raise InputError(
-                f"This asks for {math.prod(full):,} years, over all parameters and draws, and one call takes from 1 to "
-                f"{_MOST_SCENARIOS:,}. Use fewer draws, or shorter arrays of parameters."
-            )
-        rate = rate * volume[..., None] * (history.correction(losses, seed if drawn else None)[which] if history else 1)
-        columns = (np.broadcast_to(each, full).reshape(-1, draws) for each in (which, rate, dispersion))
-        scenarios = Scenarios(losses, treaty.layer, *columns)
-        if (most := scenarios.paying.max()) > _MOST_CLAIMS:
-            raise InputError(
-                f"{most:.3g} claims a year are too many for any grid; the most is {_MOST_CLAIMS:,.0f}. Check the rate "
-                "and the exposure, or price a layer that fewer claims reach."
-            )
-        return Recoveries(scenarios, treaty), tuple(shape)
-
+    law = fit.distribution if fit else cast(CountLaw, counts)
+    pairing = _Pairing(treaty, volume, fit.history if fit else None, seed)
+    recoveries, shape = pairing.of(
+        severities.estimate, False, np.asarray(law.rate)[..., None], law.dispersion[..., None]
+    )
     basis = f"Losses{f' above {amount_text(round(above, 2))}' * (above > 0)} follow {severities.name}."
-    fixed = np.asarray(law.rate)[..., None], law.dispersion[..., None]
-    recoveries, shape = build(severities.estimate, False, *fixed)
     plug_in = Year(treaty, above, shape, 0, [basis], _doubts(severities, treaty, seed), recoveries)
-    if isinstance(counts, CountFit) and severities.draws is not None:
-        counts = counts.posterior(max(severities.draws.shape[0], 200), seed)
+
+    drawn = severities.draws
+    if isinstance(drawn, RecommendedLosses):
+        # The more claims a layer takes, the larger its grids, and the less its draws differ.
+        share = math.sqrt(_FEW_CLAIMS / max(recoveries.scenarios.paying.max(), _FEW_CLAIMS))
+        drawn = drawn.fewer(max(_FEWEST_DRAWS, int(round(share * drawn.shape[0], -2))))
+    if isinstance(counts, CountFit) and drawn is not None:
+        counts = counts.posterior(max(drawn.shape[0], _FEWEST_DRAWS), seed)
     if isinstance(counts, CountDraws):
-        fixed = np.asarray(counts.distribution.rate), np.atleast_1d(counts.distribution.dispersion)
-    elif severities.draws is None:
+        rate, dispersion = np.asarray(counts.distribution.rate), np.atleast_1d(counts.distribution.dispersion)
+    elif drawn is not None:
+        rate, dispersion = np.asarray(law.rate)[..., None], law.dispersion[..., None]
+    else:
         return plug_in
-    recoveries, shape = build(severities.draws or severities.estimate, severities.draws is not None, *fixed)
+    recoveries, shape = pairing.of(drawn or severities.estimate, drawn is not None, rate, dispersion)
     draws = recoveries.scenarios.rate.shape[1]
-    parts = ["the severity"] * (severities.draws is not None) + ["the counts"] * isinstance(counts, CountDraws)
+    parts = ["the severity"] * (drawn is not None) + ["the counts"] * isinstance(counts, CountDraws)
     note = (
         f"The predictive year averages {counted(draws, 'draw')} of {' and '.join(parts)}; "
         "the plug-in year takes the estimates as certain."
@@ -134,8 +123,40 @@ def year_of(severities: Severities, counts: Counts, treaty: Treaty, exposure: Ar
     return Year(treaty, above, shape, draws, [basis, note], doubts, recoveries, plug_in, severities.refitted)
 
 
-def _law_of(counts: CountFit | CountDraws) -> CountLaw:
-    return (counts.fit if isinstance(counts, CountDraws) else counts).distribution
+class _Pairing(NamedTuple):
+    """Sets each law of the losses beside its law of counts."""
+
+    treaty: Treaty
+    exposure: np.ndarray
+    history: History | None
+    seed: int
+
+    def of(self, losses: Losses, drawn: bool, rate: np.ndarray, dispersion: np.ndarray) -> tuple[Recoveries, Shape]:
+        """The recoveries, and the shape of their results. Draws of the counts run along a last axis."""
+        which = np.arange(math.prod(losses.shape)).reshape(losses.shape)
+        which = np.moveaxis(which, 0, -1) if drawn else which[..., None]
+        if drawn and rate.shape[-1] > 1:
+            # Unequal numbers of draws are paired in turn, so that all of the longer are used.
+            pairs = np.arange(max(which.shape[-1], rate.shape[-1]))
+            which, rate, dispersion = (each[..., pairs % each.shape[-1]] for each in (which, rate, dispersion))
+        shape = common_shape(which.shape[:-1], rate.shape[:-1], dispersion.shape[:-1], self.exposure.shape)
+        full = (*shape, max(which.shape[-1], rate.shape[-1]))
+        if not 0 < math.prod(full) <= _MOST_SCENARIOS:
+            raise InputError(
+                f"This asks for {math.prod(full):,} years, over all parameters and draws, and one call takes from 1 to "
+                f"{_MOST_SCENARIOS:,}. Use fewer draws, or shorter arrays of parameters."
+            )
+        rate = rate * self.exposure[..., None]
+        if self.history:
+            rate = rate * self.history.correction(losses, self.seed if drawn else None)[which]
+        columns = (np.broadcast_to(each, full).reshape(-1, full[-1]) for each in (which, rate, dispersion))
+        scenarios = Scenarios(losses, self.treaty.layer, *columns)
+        if (most := scenarios.paying.max()) > _MOST_CLAIMS:
+            raise InputError(
+                f"{most:.3g} claims a year are too many for any grid; the most is {_MOST_CLAIMS:,.0f}. Check the rate "
+                "and the exposure, or price a layer that fewer claims reach."
+            )
+        return Recoveries(scenarios, self.treaty), shape
 
 
 def _doubts(severities: Severities, treaty: Treaty, seed: int) -> list[str]:

@@ -206,6 +206,10 @@ class RecommendedLosses:
     def __init__(self, recommendation: Recommendation, severity: Severity, shape: tuple[int, ...]) -> None:
         self._recommendation, self._severity, self.shape = recommendation, severity, shape
 
+    def fewer(self, count: int) -> "RecommendedLosses":
+        """The first of the draws."""
+        return RecommendedLosses(self._recommendation, self._severity[:count], (min(count, len(self._severity)),))
+
     def _by_argument(self, formula: Callable[..., np.ndarray], which: np.ndarray, arguments: np.ndarray) -> np.ndarray:
         """formula(laws, row of arguments), once for each distinct row, since these laws share their amounts."""
         if (arguments == arguments[0]).all():

@@ -26,7 +26,8 @@ class AnnualPrices(Displayable):
         years: Each layer's `Year`, which is predictive unless the severity was a plain fit.
         figures: Its `mean`, the ends `low` and `high` of the interval for that, `burning_cost`, `std`, `loss_on_line`,
             `pure_premium`, `entry_probability`, `exhaustion_probability`, and the 99.5% `value_at_risk` and
-            `tail_value_at_risk`. The model's are NaN where the claims cannot support a price.
+            `tail_value_at_risk`. The model's are NaN where the claims cannot support a price. Where only some
+            draws have no finite mean, `mean` and `pure_premium` are the plug-in year's.
         refusals: The reason for that, or "".
         counts: The fit to the yearly counts.
         history: The past years, with their `year`, `count` and `exposure`.
@@ -163,7 +164,16 @@ def annual_prices(
         )
     announce(doubts, "annual")
     notes = [f"{each.layer.name}: {each.describe()}." for each in treaties if each.describe()]
-    notes += [_count_note(counts, history, volume), *counts.notes, *(results[0].notes if not unsupported else [])]
+    notes += [_count_note(counts, history, volume), *counts.notes, *(results[0].notes[:1] if not unsupported else [])]
+    if results[0].draws:
+        notes.append(
+            "The year allows for the uncertainty of the severity and of the counts; its plug-in figures do not."
+        )
+    notes += [
+        f"The expected loss and pure premium of {year.treaty.layer.name} are the plug-in ones, which are finite."
+        for year, reason in zip(results, refusals, strict=True)
+        if not reason and _priced_by_plug_in(year)
+    ]
     burning_cost, doubts = [own * scale for own in recovered], [*doubts, *severities.warnings]
     past = reaching, in_layer, recovered, burning_cost
     return AnnualPrices(parsed, results, figures, refusals, counts, history, volume, *past, level, notes, doubts)
@@ -190,7 +200,15 @@ def _figures(year: Year, level: float, refused: bool) -> dict[str, float]:
     if refused:
         return dict.fromkeys([*LABELS, "low", "high"], math.nan)
     low, high = year.interval(level) if year.draws else (math.nan, math.nan)
-    return {name: float(value) for name, value in year._figures.items()} | {"low": float(low), "high": float(high)}
+    figures = year._figures | {"low": low, "high": high}
+    if _priced_by_plug_in(year):
+        figures |= {name: year.plug_in._figures[name] for name in ("mean", "pure_premium")}
+    return {name: float(value) for name, value in figures.items()}
+
+
+def _priced_by_plug_in(year: Year) -> bool:
+    """One draw without a mean makes the predictive mean infinite, which is no price."""
+    return bool(year._figures["mean"] == math.inf > year.plug_in._figures["mean"])
 
 
 def _count_note(counts: CountFit, history: History, volume: float) -> str:

@@ -102,7 +102,7 @@ class Recoveries:
         def read(which: np.ndarray, doublings: np.ndarray) -> Reading:
             reading, open_ = Reading.exact(np.where(chance[which] < possible[which], math.inf, 0)), inner[which]
             guesses = near[at := which[open_]]
-            reading.put(open_, self._sums.isf(row[at], chance[at], guesses, doublings[open_]))
+            reading.put(open_, self._sums.isf(row[at], chance[at], guesses, self._top, doublings[open_]))
             near[at] = guesses
             values = self.treaty.recovery(reading.values)
             return Reading(

@@ -10,11 +10,12 @@ from scipy import special
 
 from jaxloss.errors import InputError
 from jaxloss.pricing import Layer
-from jaxloss.yearly.counts import log_generating, log_probability
+from jaxloss.yearly.counts import NegativeBinomial, log_generating, log_probability
 from jaxloss.yearly.grid import snapped
 from jaxloss.yearly.losses import Losses
 
 _SKETCHED, _SKETCH_DRAWS = 0.999 * 2 ** np.arange(-20.0, 28), 32
+_COUNTS = np.unique(np.round(1.25 ** np.arange(40)))
 _AT_ONCE, _MOST_GRIDS, _MOST_PARTS = 2**16, 250_000, 50
 
 
@@ -87,10 +88,17 @@ class Scenarios:
             just_short = self._tied - 1e-14 * (self.layer.attachment + self._tied)
             sides = (self.exceeding(row, np.tile(payment, (len(row), 1))) for payment in (just_short, self._tied))
             on_atoms = on_atoms + np.subtract(*sides).sum(-1)
-        no_other = log_generating(on_atoms - self.paying, self.dispersion) > (-12 if len(self._tied) else -25)
-        count = on_atoms + 12 * np.sqrt(on_atoms * (1 + self.dispersion * on_atoms)) + 40
-        largest = self.limit if self.limit < math.inf else self._tied.max(initial=0)
-        return np.where(no_other & (on_atoms > 0), count * largest, 0).max(1)
+        # Atoms come from the years that have no other claim, which tend to be years of a low rate.
+        others = (self.paying - on_atoms).clip(0)
+        chance, on_atoms = np.exp(log_generating(-others, self.dispersion)), on_atoms / (1 + self.dispersion * others)
+        if not len(self._tied):
+            count = on_atoms + 12 * np.sqrt(on_atoms * (1 + self.dispersion * on_atoms)) + 10
+            return np.where(chance * (on_atoms > 0) > 1e-9, count * self.limit, 0).max(1)
+        # Ties set atoms closer together, which is costly, so the last one that matters is found with care.
+        with np.errstate(divide="ignore"):
+            law = NegativeBinomial(on_atoms[..., None], 1 / self.dispersion[..., None])
+        matters = (chance[..., None] * law.sf(_COUNTS[:-1] - 1)).mean(1) > 1e-7
+        return (matters * _COUNTS[1:]).max(1) * (self.limit if self.limit < math.inf else self._tied.max())
 
     def any_of(self, row: np.ndarray, expected: np.ndarray) -> np.ndarray:
         """The chance of at least one claim of a kind, from the number of them that each draw expects."""

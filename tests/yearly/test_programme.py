@@ -118,6 +118,15 @@ def test_tied_claims_put_atoms_in_the_recommended_year(layer):
     assert not year.warnings
 
 
+def test_an_unlimited_layer_keeps_its_price_when_a_few_draws_have_no_mean():
+    random = np.random.default_rng(1)
+    claims = jl.Claims(100 * (1 + random.pareto(1.8, 60)), deductible=100, year=np.arange(60) % 6 + 2015)
+    per_claim = jl.price(claims, "unlimited xs 500")
+    prices = jl.annual_prices(per_claim, "unlimited xs 500")
+    assert prices.years[0].mean() == prices.figures[0]["tail_value_at_risk"] == np.inf
+    assert prices.figures[0]["mean"] == pytest.approx(10 * per_claim.recommended[0])
+
+
 def test_too_few_claims_keep_their_history():
     prices = jl.annual_prices(jl.price(jl.fit(FEW, "pareto"), "300 xs 200"), "300 xs 200")
     assert np.isnan(prices.figures[0]["mean"])
