@@ -8,6 +8,7 @@ from jaxloss.basics import format_number
 from jaxloss.claims import Claims
 from jaxloss.distributions import Distribution, has_zero
 from jaxloss.likelihood import log_between, window_start
+from jaxloss.rating.streams import stream
 from jaxloss.resampling import Positions
 from jaxloss.runtime import in_blocks, take
 
@@ -33,7 +34,7 @@ def quantile_residuals(law: Distribution, claims: Claims, seed: int) -> np.ndarr
     """Dunn and Smyth's: a censored claim takes a random place in its interval."""
     from scipy.special import ndtri, ndtri_exp
 
-    (low, high), place = positions(law, claims), np.random.default_rng(seed).random(len(claims))
+    (low, high), place = positions(law, claims), stream(seed).random(len(claims))
     log_p, log_q = (
         np.logaddexp(np.log1p(-place) - np.logaddexp(0, sign * low), np.log(place) - np.logaddexp(0, sign * high))
         for sign in (-1, 1)

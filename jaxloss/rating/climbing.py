@@ -8,10 +8,10 @@ from jaxloss.rating.bound import RatedModel
 from jaxloss.runtime import take
 from jaxloss.solvers import Options, Solution, Status
 
-_LARGE = 20_000
+_LARGE = 80_000
 _SAME_LOGLIK = 1e-3
 # A component with hardly more claims than coefficients describes just them. So does a very narrow one with a few more.
-_SPARE_CLAIMS, _CLUSTER_CLAIMS, _CLUSTER_SPREAD = 0.8, 10, 0.02
+_SPARE_CLAIMS, _CLUSTER_CLAIMS, _CLUSTER_SPREAD = 0.8, 6, 0.02
 # A standard error of this many of the solver's longest steps.
 _PLATEAU = 20
 # An edge keeps this far from a claim, in logs, so that rounding never decides the claim's side.
@@ -29,14 +29,16 @@ class Summit(NamedTuple):
 def polish(bound: RatedModel) -> Options:
     """On many rows the likelihood is so nearly quadratic that the last step, which needs no pass, can be longer."""
     rows = min(len(bound.claims), bound.claims.n)
-    return Options(decrement=min(1e-13 * rows**2, 0.1) if rows > _LARGE else 1e-15)
+    return Options(decrement=min(1e-13 * rows**2, 0.1) if rows > _LARGE else 1e-12)
 
 
 def collapsed(bound: RatedModel, solution: Solution) -> np.ndarray:
     """Which components are spikes, or hold too few claims for their coefficients."""
     floor, spread = bound.region.log_spread_floor, np.array([sketch.spread for sketch in bound.guide.sketches])
     narrow = (solution.log_spread < np.log(_CLUSTER_SPREAD * spread)) & (solution.observed < 0.15 * bound.claims.n)
-    few = solution.observed <= bound.plan.owned.sum(1) + np.where(narrow, _CLUSTER_CLAIMS, _SPARE_CLAIMS)
+    # Every slope that moves a component's sizes can line up a few more claims by chance.
+    own, shared = bound.plan.owned.sum(1), 0 if bound.plan.loss is None else bound.plan.widths[0] - 1
+    few = solution.observed <= np.where(narrow, _CLUSTER_CLAIMS + 3 * (own + shared), own + _SPARE_CLAIMS)
     return np.isfinite(floor) & ((few & (solution.observed > 0.1)) | (solution.log_spread < floor))
 
 

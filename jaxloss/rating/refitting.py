@@ -15,6 +15,7 @@ from jaxloss.rating.climbing import Summit, climb, collapsed, covariance
 from jaxloss.rating.factors import Factors
 from jaxloss.rating.regression import Regression
 from jaxloss.rating.search import free_in
+from jaxloss.rating.streams import stream
 from jaxloss.runtime import take
 from jaxloss.solvers import Options, Status
 
@@ -98,7 +99,7 @@ class Refitter:
             solution, free = self._without(~np.isin(np.arange(len(point)), bound.firsts), self._spread())
             point = solution.point
         claims, regression, total = bound.claims, bound.regression, 0.0
-        fold = np.random.default_rng(seed).permutation(len(claims)) % folds
+        fold = stream(seed).permutation(len(claims)) % folds
         for held in (fold == index for index in range(folds)):
             found = climb(bound.on(np.flatnonzero(~held)), point, free).solution.point
             inputs = regression.inputs(bound.factors.risks.take(np.flatnonzero(held)))

@@ -69,7 +69,7 @@ def _places(model: Distribution) -> dict[str, tuple[int, str]]:
 def _spellings(label: str, family: str, name: str) -> list[str]:
     """The keys that reach a parameter, the most specific first."""
     index = label[label.index("[") :] if "[" in label else ""
-    keys = [label.removesuffix(index), f"{family}.{name}", f"positive.{label.removesuffix(index)}"]
+    keys = [label.removesuffix(index), f"{family}.{name}", f"positive.{label.removesuffix(index)}", name]
     return [key + index for key in keys] + keys
 
 

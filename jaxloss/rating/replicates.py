@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
+from jaxloss import resampling
 from jaxloss.basics import Table, counted, format_number
 from jaxloss.claims import Claims
 from jaxloss.design import TableLike
@@ -24,7 +25,6 @@ from jaxloss.resampling import (
     Progress,
     in_batches,
     monte_carlo_pvalue,
-    statistics,
     too_few,
 )
 from jaxloss.runtime import join, take
@@ -221,7 +221,7 @@ def _statistics(law: Distribution, claims: Claims) -> np.ndarray:
     low, high = positions(law, claims)
     ends = low[None]
     with np.errstate(invalid="ignore"):
-        return statistics(Positions(ends, ends if high is low else high[None]), claims.weight[None])[0]
+        return resampling.statistics(Positions(ends, ends if high is low else high[None]), claims.weight[None])[0]
 
 
 def rated_goodness(fit: RatedFit, replicates: int, seed: int, progress: Progress | None) -> GoodnessOfFit:

@@ -9,6 +9,7 @@ from jaxloss.claims import Claims
 from jaxloss.distributions import Distribution, has_zero
 from jaxloss.errors import InputError
 from jaxloss.likelihood import UNLABELLED, claim_responsibilities
+from jaxloss.rating.streams import stream
 from jaxloss.resampling import Recording
 from jaxloss.runtime import take
 
@@ -40,7 +41,7 @@ class SimulatedRisks:
 
     def draw(self, law: Distribution, seed: int, index: int) -> Replicate:
         """`law` has a row for each of the original claims."""
-        rng, claims, law = np.random.default_rng([seed, index]), self.claims, take(law, self.rows)
+        rng, claims, law = stream(seed, index), self.claims, take(law, self.rows)
         loss = law.sample(1, rng, self.recording.start, claims.upper_truncation)[0]  # type: ignore[arg-type]
         nil = (loss == 0) & (loss >= claims.min_loss) & (has_zero(law) and not self.bands_hide_nil)
         # A very heavy or very sharp law can round a draw to infinity or to zero.
@@ -56,7 +57,7 @@ class SimulatedRisks:
 def resampled(claims: Claims, labels: np.ndarray | None, seed: int, index: int) -> Replicate:
     """Claims drawn with replacement, each with its own terms and factors."""
     total = max(round(claims.n), 1)
-    counts = np.random.default_rng([seed, index]).multinomial(total, claims.weight / claims.weight.sum())
+    counts = stream(seed, index).multinomial(total, claims.weight / claims.weight.sum())
     rows = np.flatnonzero(counts)
     drawn = claims._take(rows)._replace(weight=counts[rows] * (claims.n / total))
     return Replicate(drawn, rows, None if labels is None else labels[rows])
