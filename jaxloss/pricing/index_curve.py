@@ -103,8 +103,7 @@ def _fit(losses: Losses, bins: Bins, lumps: np.ndarray) -> IndexCurve:
     covariance = prior.covariance + carry @ (after - before) @ carry.swapaxes(1, 2)
     root = np.linalg.cholesky((covariance + covariance.swapaxes(1, 2)) / 2 + _JITTER * np.eye(carry.shape[1]))
     # The likelihood of a log rate is skewed, which to first order puts the mean this far below the mode.
-    third = likelihood.stops * (not losses.truncated_above)
-    skew = -_times(carry @ after, third * np.diagonal(after, axis1=1, axis2=2)) / 2
+    skew = -_times(carry @ after, np.vecdot(after, information)) / 2
     return IndexCurve(bins, prior.mean + _times(carry, mode - prior.mean[:, :seen]), weight / weight.sum(), skew, root)
 
 

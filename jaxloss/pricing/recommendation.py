@@ -102,14 +102,17 @@ class Recommendation:
         count = int(np.clip(100 / (1 - level), DRAWS, 10 * DRAWS))
         values = self.draws(count, seed).layer(attachment, limit)
         low, high, dear = np.quantile(values, [(1 - level) / 2, (1 + level) / 2, 0.95], axis=0, method="inverted_cdf")
-        top = self._curve.at_top(self._curve.draw(count, np.random.default_rng(seed)))
-        meanless = np.isinf(limit) * max(np.mean(top <= 0), self._meanless, self.tail_index <= 1)
+        meanless = np.isinf(limit) * (self._chance_of_no_mean(seed) if np.isinf(limit).any() else 0.0)
         high = np.where(meanless > (1 - level) / 2, np.inf, high)
         refusals = list(map(_refusal, layers, price, dear, meanless))
         refused = np.array([bool(reason) for reason in refusals])
         figures = price, np.minimum(low, price), np.maximum(high, price)
         price, low, high = (np.where(refused, np.nan, figure) for figure in figures)
         return Quote(price, low, high, refusals)
+
+    def _chance_of_no_mean(self, seed: int) -> float:
+        top = self._curve.at_top(self._curve.draw(DRAWS, np.random.default_rng(seed)))
+        return 1.0 if self.tail_index <= 1 else max(float(np.mean(top <= 0)), self._meanless)
 
     @cached_property
     def _whole(self) -> Severity:
