@@ -1,5 +1,6 @@
 """The command line: arguments in, text out. A command loads JAX and pandas only when it runs."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -43,4 +44,9 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column name that the terminal cannot encode must not cost the user a finished fit.
         sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="jaxloss")
+    # The collector would walk the libraries' objects again and again as they load, and once more at exit.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="jaxloss")
+    finally:
+        gc.freeze()

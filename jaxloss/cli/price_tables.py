@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import jaxloss as jl
-from jaxloss.basics import Table, format_number
+from jaxloss.basics import Table, format_number, steady
 from jaxloss.cli.flags import with_flags
 from jaxloss.cli.output import ranking_document
 from jaxloss.cli.price_json import prices_document
@@ -57,13 +57,15 @@ def prices_by_segment(by: str, segments: Sequence[Segment[Pricing]], in_full: bo
         figures = [prices.recommended, *prices.recommended_interval, prices.burning_cost]
         for index, layer in enumerate(prices.layers):
             counts = format_number(prices.reaching[index]), prices.basis, format_number(prices.claims_above, 4)
-            yield [layer.name, *(format_number(own[index], 4) for own in figures), *counts]
+            amounts = [own[index] for own in figures]
+            yield [layer.name, *map(steady(*amounts), amounts), *counts]
 
     def per_year(pricing: Pricing) -> Iterator[list[str]]:
         assert pricing.annual is not None
         keys = ("mean", "low", "high", "burning_cost", "pure_premium", "value_at_risk")
         for layer, figures in zip(pricing.annual.layers, pricing.annual.figures, strict=True):
-            yield [layer.name, *(format_number(figures[key], 4) for key in keys)]
+            amounts = [figures[key] for key in keys]
+            yield [layer.name, *map(steady(*amounts), amounts)]
 
     refusals = [(name, text) for name, own in done.items() for text in dict.fromkeys(own.prices.refusals) if text]
     doubts = [(name, text) for name, own in done.items() for text in _doubts_of_the_recommendation(own)]
@@ -83,8 +85,11 @@ def prices_by_segment(by: str, segments: Sequence[Segment[Pricing]], in_full: bo
 
 
 def _doubts_of_the_recommendation(pricing: Pricing) -> list[str]:
-    """The table shows no model, so it leaves out the warnings that name one."""
+    """The table shows no model, so it leaves out the warnings about them, and those of a segment with no price."""
     prices, models = pricing.prices, [*pricing.prices.fits, *pricing.ranking.failures]
+    if all(prices.refusals):
+        return []
     openings = tuple(form.format(name) for name in models for form in ("The {} ", "Under {}", "{} was not"))
     own = [text for text in prices.warnings if not text.startswith(openings) and "claims contradict" not in text]
+    own = [text for text in own if text not in pricing.ranking.warnings]
     return list(dict.fromkeys([*own, *(pricing.annual.warnings if pricing.annual else ())]))

@@ -76,7 +76,7 @@ def write_report(
     page = environment.from_string((folder / "page.html").read_text(encoding="utf-8")).render(
         title=kind if title is None else str(title),
         source=", ".join(each.name for each in sources if str(each) != "-"),
-        sections=[overview(outcomes)] if outcomes else sections(first, level),
+        sections=[overview(outcomes, level)] if outcomes else sections(first, level),
         segments=segments,
         numeric_columns=numeric_columns,
         command=str(command or "").split("\n") if command else [],

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jaxloss.basics import Table, counted, format_number
+from jaxloss.basics import Table, format_number
 from jaxloss.fitting import Fit
+from jaxloss.plots import percent
 from jaxloss.rating import RatedFit
 from jaxloss.report.analysis import Analysis
 from jaxloss.report.blocks import WARNING, Cell, Folded, Section, without_warnings
@@ -55,9 +56,8 @@ def sections(analysis: Analysis, level: float, brief: bool = False) -> list[Sect
     findings = Section("In brief", points=summary(analysis, level), kind="summary")
     warnings = Section("Warnings", points=list(dict.fromkeys(doubts)), kind="warnings")
     if first and warnings.points:
-        first[0] = first[0]._replace(
-            lead=f"Before using these figures, read the {counted(len(warnings.points), 'warning')} below."
-        )
+        some = "warning" if len(warnings.points) == 1 else f"{len(warnings.points)} warnings"
+        first[0] = first[0]._replace(lead=f"Before using these figures, read the {some} below.")
     return [*first, *(section for section in (findings, warnings) if section.points), *body]
 
 
@@ -100,7 +100,7 @@ def _model(analysis: Analysis, fit: Fit, level: float, gallery: Gallery, doubts:
     return Section(heading, lead, tables=tables, figures=gallery.of_intervals(analysis, level))
 
 
-def overview(outcomes: Mapping[str, Analysis | str]) -> Section:
+def overview(outcomes: Mapping[str, Analysis | str], level: float) -> Section:
     """Every segment's answer in one table, with the reason for each that has none."""
     rows: list[dict[str, str]] = []
     for name, own in outcomes.items():
@@ -118,5 +118,6 @@ def overview(outcomes: Mapping[str, Analysis | str]) -> Section:
             row["model"] = Cell(own.fit.model, "doubtful" * (not own.fit.converged))
     columns = list(dict.fromkeys(column for row in rows for column in row))
     notes = [f"{name} has no result. {own}" for name, own in outcomes.items() if isinstance(own, str)]
+    notes += [f"Beneath a recommended price is its {percent(level)} interval."] * ("price is" in columns)
     table = Table("", columns, [[row.get(column, "n/a") for column in columns] for row in rows], notes)
     return Section("All segments", "Each is treated alone. Its own part below has its warnings.", tables=[table])
