@@ -54,6 +54,9 @@ Models = Annotated[
     ),
 ]
 
+BiasCorrected = Annotated[
+    bool, typer.Option("--bias-corrected", help="Let bootstrap intervals allow for skew, as heavy tails need.")
+]
 WithPosterior = Annotated[bool, typer.Option("--posterior", help="Sample the posterior, under the default priors.")]
 DrawsPerChain = Annotated[
     int | None, typer.Option(metavar="N", help="Draws from each of four chains for --posterior. The default is 1000.")
@@ -121,9 +124,7 @@ def fit(
     criterion: Annotated[Criterion, typer.Option(help="What to rank by.")] = Criterion.bic,
     bootstrap: Replicates = None,
     kind: Kind = None,
-    bias_corrected: Annotated[
-        bool, typer.Option("--bias-corrected", help="Let bootstrap intervals allow for skew, as heavy tails need.")
-    ] = False,
+    bias_corrected: BiasCorrected = False,
     posterior: WithPosterior = False,
     draws: DrawsPerChain = None,
     level: Level = None,

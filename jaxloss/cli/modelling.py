@@ -26,13 +26,15 @@ class Modelling:
     criterion: str
     bootstrap: int | None
     kind: BootstrapKind | None
+    bias_corrected: bool
     posterior: bool
     draws: int | None
     save: Path | None
     seed: int
 
     def check(self, pooled: bool) -> None:
-        check_needed({"--bootstrap-kind": self.kind}, "--bootstrap", self.bootstrap is not None)
+        refinements = {"--bootstrap-kind": self.kind, "--bias-corrected": self.bias_corrected or None}
+        check_needed(refinements, "--bootstrap", self.bootstrap is not None)
         check_draws(self.draws, self.posterior)
         if self.posterior and self.bootstrap is not None:
             raise InputError("Each price has one interval. Give --bootstrap or --posterior, not both.")
@@ -54,7 +56,7 @@ class Modelling:
         return ranking
 
     def uncertainty(self, fits: list[jl.Fit]) -> tuple[list[jl.Bootstrap], list[jl.Posterior]]:
-        boots = bootstraps(fits, self.bootstrap, self.kind, self.seed)
+        boots = bootstraps(fits, self.bootstrap, self.kind, self.seed, self.bias_corrected)
         return boots, posteriors(fits, self.draws, self.seed) if self.posterior else []
 
     def pool(self, claims: jl.Claims, **factors: Any) -> jl.Posterior:

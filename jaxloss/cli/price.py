@@ -22,7 +22,7 @@ from jaxloss.cli.annual import (
     Years,
 )
 from jaxloss.cli.destinations import Out, check_outputs, write_tables
-from jaxloss.cli.fit import Criterion, DrawsPerChain, Models, WithPosterior
+from jaxloss.cli.fit import BiasCorrected, Criterion, DrawsPerChain, Models, WithPosterior
 from jaxloss.cli.formulas import Formulas, RatingFactors
 from jaxloss.cli.modelling import Modelling
 from jaxloss.cli.options import (
@@ -96,6 +96,7 @@ def price(
     criterion: Annotated[Criterion, typer.Option(help="What to rank by.")] = Criterion.bic,
     bootstrap: Replicates = None,
     kind: Kind = None,
+    bias_corrected: BiasCorrected = False,
     posterior: WithPosterior = False,
     draws: DrawsPerChain = None,
     level: Level = None,
@@ -121,7 +122,7 @@ def price(
         as_layers(layers or []), None if above is None else as_amount("--above", above), checked_level(level)
     )
     factors = RatingFactors(formula)
-    modelling = Modelling(models, criterion.value, bootstrap, kind, posterior, draws, save, seed)
+    modelling = Modelling(models, criterion.value, bootstrap, kind, bias_corrected, posterior, draws, save, seed)
     modelling.check(factors.pooled)
     terms = AnnualTerms(reinstatements, aggregate_deductible, aggregate_limit, years, exposure, next_exposure)
     terms.check(annual, cover.layers)

@@ -1,17 +1,21 @@
 """What the rating factors do, and whether the claims bear them out."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from jaxloss.basics import check_level, format_number, printable, quoted
+from jaxloss.draws import Draws
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking
 from jaxloss.plots.style import AS_TYPED, GREY, INK, axes, colour, dots, finish, line, percent, plain, set_axis
 from jaxloss.plots.view import finite, thinned
 from jaxloss.rating import RatedFit
+
+if TYPE_CHECKING:
+    from jaxloss.bayes import RatedPosterior
 
 MOST_LEVELS = 60
 _LABEL_WIDTH = 36
@@ -27,17 +31,21 @@ def _label(text: str) -> str:
     return printable(text if len(text) <= _LABEL_WIDTH else f"{text[: _LABEL_WIDTH - 1]}…")
 
 
-def relativities(fit: Fit | Ranking, ax: Axes | None = None, *, factor: str | None = None, level: float = 0.95) -> Axes:
+def relativities(
+    fit: "Fit | Ranking | RatedPosterior", ax: Axes | None = None, *, factor: str | None = None, level: float = 0.95
+) -> Axes:
     """Each level's relativity with its interval, for one `factor` or for all. A hollow point is a base level.
 
-    Of more than 60 levels, those with most claims are drawn.
+    `fit` may be a posterior with factors. Of more than 60 levels, those with most claims are drawn.
 
     >>> import jaxloss as jl
     >>> fit = jl.fit([100, 200, 300, 500, 700], "exponential", formula="use", data={"use": list("aaabb")})
     >>> [label.get_text() for label in relativities(fit).get_yticklabels()]
     ['use: a', 'use: b']
     """
-    table = _rated(fit).relativities(check_level(level))
+    # A posterior is told by its kind, since importing its class would load NumPyro for every plot.
+    posterior = isinstance(fit, Draws) and fit._method == "posterior" and isinstance(fit.fit, RatedFit)
+    table = cast(RatedFit, fit if posterior else _rated(fit)).relativities(check_level(level))
     if factor is not None and factor not in (known := list(dict.fromkeys(table["factor"]))):
         raise InputError(f"The fit has no factor {quoted(factor)}. Choose from {', '.join(map(quoted, known))}.")
     table = (table if factor is None else table[table["factor"] == factor]).reset_index(drop=True)

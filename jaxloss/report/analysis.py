@@ -45,6 +45,14 @@ class Analysis:
         rivals = [each for each in rivals if not isinstance(each, RatedFit)]
         return [] if self.fit is None else [self.fit, *rivals[:2]]
 
+    @property
+    def effects(self) -> RatedFit | None:
+        """What gives relativities and trend: the fit, or its posterior, which alone holds any pooled groups."""
+        if not isinstance(self.fit, RatedFit):
+            return None
+        pooled = any(design.formula.groups for design in self.fit._regression.designs.values())
+        return (self.own_draws("posterior") if pooled else None) or self.fit
+
     def is_hopeless(self, fit: Fit) -> bool:
         """Whether the claims rule this fit out, unless it is the one described."""
         behind = self.ranking._delta(fit)  # below zero only if the likelihoods cannot be compared

@@ -16,10 +16,10 @@ def _folded_if_long(table: Table) -> Table | Folded:
     return Folded(f"{table.title} ({len(table.rows):,} rows)", table) if len(table.rows) > _LONG else table
 
 
-def factor_lines(fit: RatedFit, level: float) -> list[str]:
+def factor_lines(fit: RatedFit, effects: RatedFit, level: float) -> list[str]:
     formulas = [text if key == "loss" else f"{text} (on {key})" for key, text in fit.formula.items()]
     lines = [f"Its rating factors are {listed(formulas)}."]
-    for name, own in fit.trend(level).iterrows():
+    for name, own in effects.trend(level).iterrows():
         ends = f"{percent(level)} interval: {own['low']:.1%} to {own['high']:.1%}"
         lines.append(f"By {str(name).removeprefix('loss:')}, losses change by {own['rate']:+.1%} a year ({ends}).")
     return lines
@@ -47,4 +47,6 @@ def checks_section(fit: RatedFit, gallery: Gallery, brief: bool) -> Section:
         caption = "A slope would mean that the factors separate the risks too much or too little."
         figures += gallery.draw("The plot of actual against expected", partial(plots.actual_expected, fit), caption)
     tables = [_folded_if_long(table) for table in check_tables(fit)]
-    return Section("How well it fits", tables=tables, figures=figures, notes=gallery.omitted)
+    pooled = any(design.formula.groups for design in fit._regression.designs.values())
+    lead = "These checks are of the maximum-likelihood fit, which leaves out the pooled effects." * pooled
+    return Section("How well it fits", lead, tables=tables, figures=figures, notes=gallery.omitted)

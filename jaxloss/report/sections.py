@@ -40,8 +40,8 @@ def sections(analysis: Analysis, level: float, brief: bool = False) -> list[Sect
         body.append(Section("Groups", lead, tables=groups, figures=gallery.of_screening(analysis.screening)))
     for table in without_warnings(analysis.tables, doubts):
         first.append(Section(table.title, tables=[dataclasses.replace(table, title="")]))
-    if isinstance(analysis.fit, RatedFit):
-        body += effects_sections(analysis.fit, level, gallery)
+    if analysis.effects:
+        body += effects_sections(analysis.effects, level, gallery)
     body.append(listing)
     if len(analysis.ranking.fits) > 1 or analysis.ranking.failures:
         body.append(_comparison(analysis))

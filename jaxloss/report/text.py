@@ -25,8 +25,8 @@ def summary(analysis: Analysis, level: float) -> list[str]:
     if (fit := analysis.fit) is None:
         return lines + _infinite_means(analysis)
     lines.append(_standing(analysis, fit))
-    if isinstance(fit, RatedFit):
-        lines += factor_lines(fit, level)
+    if isinstance(fit, RatedFit) and analysis.effects:
+        lines += factor_lines(fit, analysis.effects, level)
     if not fit.converged:
         lines.append(f"The {fit.model} fit is doubtful: read the warnings before using any figure from it.")
     if analysis.prices:

@@ -52,7 +52,7 @@ def test_a_model_that_misses_the_layer_is_contradicted(run_json, command):
 def test_the_report_shows_the_risks_the_relativities_and_the_checks(run, command, risks, tmp_path):
     assert run(*command, "--formula", "use", "--risks", risks, "--report", tmp_path / "a.html").exit_code == 0
     page = (tmp_path / "a.html").read_text(encoding="utf-8")
-    figures = [f"{TRUE['home']:.1f}", '>4.000<', "Held-out score", "Does each factor matter?"]
+    figures = [f"{TRUE['home']:.1f}", ">4.000<", "Held-out score", "Does each factor matter?"]
     pictures = [f'alt="The plot of {name}"' for name in ("relativities", "residuals", "actual against expected")]
     assert [text for text in [*figures, *pictures, "SHA-256 of risks.csv"] if text not in page] == []
 
@@ -78,6 +78,8 @@ def test_bad_options_give_one_message(run, command, risks, monkeypatch, options,
 
 @pytest.mark.slow
 def test_pooled_levels_keep_their_own_prices_when_they_have_many_claims(run_json, command, tmp_path):
-    options = ["--formula", "(1 | use)", "--posterior", "--draws", 200, "--report", tmp_path / "a.html"]
+    CLAIMS.assign(open=["yes", "no"] * 100).to_csv(command[1], index=False)
+    options = ["--formula", "open + (1 | use)", "--posterior", "--draws", 200, "--report", tmp_path / "a.html"]
     document = run_json(*command, *options)
-    assert [own["prices"]["1k xs 600"] for own in document["risks"]] == pytest.approx(list(TRUE), rel=0.1)
+    assert [own["prices"]["1k xs 600"] for own in document["risks"]] == pytest.approx(list(TRUE.repeat(2)), rel=0.1)
+    assert 'The plot of relativities"' in (tmp_path / "a.html").read_text(encoding="utf-8")
