@@ -35,7 +35,8 @@ def check_magnitude(claims: Claims) -> None:
 
 def nil_remedy(name: str) -> str:
     """The ways out for a model that nil claims upset."""
-    model = f"zero+{name}" if "(" not in name else "Mixture([Zero(), the model])"
+    # The search for a number of components begins with one.
+    model = "Mixture([Zero(), the model])" if "(" in name else "zero+MODEL" if ":1" in name else f"zero+{name}"
     return f"Fit {model}, which gives nil claims a share of their own, or leave them out (--drop zero)."
 
 

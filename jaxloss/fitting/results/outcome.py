@@ -7,8 +7,8 @@ from jaxloss.fitting.models.names import name_of
 from jaxloss.fitting.results import cautions, diagnosis
 from jaxloss.fitting.results.fit import Fit, Optimum
 from jaxloss.fitting.results.uncertainty import covariance
-from jaxloss.fitting.searches.components import in_order
 from jaxloss.fitting.searches.flaws import Flaw, at_maximum, flaws
+from jaxloss.fitting.searches.ordering import in_order
 from jaxloss.fitting.searches.restarts import Search
 
 

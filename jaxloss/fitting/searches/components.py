@@ -1,4 +1,4 @@
-"""Choosing the number of components, and putting them in order."""
+"""Choosing the number of components."""
 
 import numpy as np
 
@@ -6,29 +6,29 @@ from jaxloss.basics import counted
 from jaxloss.distributions import Distribution
 from jaxloss.fitting.models import checks
 from jaxloss.fitting.models.bound import BoundModel
-from jaxloss.fitting.models.coordinates import Solved, Starts, components_at, shares_at, starts_from
+from jaxloss.fitting.models.coordinates import Starts, shares_at, starts_from
 from jaxloss.fitting.models.criteria import score
 from jaxloss.fitting.models.names import with_count
 from jaxloss.fitting.models.sample import Sample
 from jaxloss.fitting.searches import starts
 from jaxloss.fitting.searches.flaws import Flaw
-from jaxloss.fitting.searches.polishing import POLISH
 from jaxloss.fitting.searches.restarts import Search, search
-from jaxloss.fitting.searches.solving import solve
 from jaxloss.fitting.searches.thresholds import profile_scales
 
 MOST_AUTO_COMPONENTS = 8
 
 
-def best_maximum(bound: BoundModel, seed: int, restarts: int | None = None, hints: Starts | None = None) -> Search:
+def best_maximum(
+    bound: BoundModel, seed: int, restarts: int | None = None, hints: Starts | None = None, needed: float = -np.inf
+) -> Search:
     """The whole search for one model with a given number of components."""
-    found = search(bound, np.random.default_rng(seed), restarts, hints)
+    found = search(bound, np.random.default_rng(seed), restarts, hints, needed)
     return profile_scales(found) if bound.searched.any() else found
 
 
 def _grown(bound: BoundModel, smaller: Search, seed: int) -> Starts:
     """Starts made of a fit with one component fewer, and a new component somewhere."""
-    fresh = starts.random_starts(bound, np.random.default_rng([seed, 1]), 32)
+    fresh = starts.random_starts(bound, np.random.default_rng([seed, 1]), 24)
     table, held = bound.layout.table(fresh.point), fresh.held.copy()
     point = smaller.best.solution.point
     table[:, 1:], held[:, 1:] = smaller.bound.layout.table(point), smaller.best.held
@@ -49,7 +49,9 @@ def choose_count(
         if found and (bound.n_params > sample.distinct or count > np.argmin(scores) + 3):
             break
         checks.check_size(bound)
-        found.append(best_maximum(bound, seed, restarts, _grown(bound, found[-1], seed) if found else None))
+        hints = _grown(bound, found[-1], seed) if found else None
+        needed = (score(criterion, 0, bound.n_params, sample.n) - min(scores, default=np.inf)) / 2
+        found.append(best_maximum(bound, seed, restarts, hints, needed))
         sound = found[-1].flaw is Flaw.NONE
         scores.append(score(criterion, found[-1].best.solution.value, bound.n_params, sample.n) if sound else np.inf)
     chosen = int(np.argmin(scores))
@@ -60,39 +62,3 @@ def choose_count(
     if chosen + 1 == MOST_AUTO_COMPONENTS:
         note += f" That is the most that auto tries; ask for {part.name}:{MOST_AUTO_COMPONENTS + 1} to go further."
     return found[chosen], note
-
-
-def median_order(bound: BoundModel, solved: Solved) -> np.ndarray:
-    """The order that sorts components of one family by median, leaving each family in its own places."""
-    order = np.arange(bound.layout.count)
-    if bound.sample.labels is not None:
-        return order
-    parts = components_at(bound, solved.solution.point, solved.held)
-    for family in set(bound.layout.families):
-        places = np.flatnonzero([own is family for own in bound.layout.families[: len(order) - bound.layout.spliced]])
-        if len(places) > 1:
-            order[places] = places[
-                np.argsort(
-                    [parts[k]._given()["shape"] if family._shares_scale else parts[k].ppf(0.5) for k in places],
-                    kind="stable",
-                )
-            ]
-    return order
-
-
-def in_order(bound: BoundModel, solved: Solved, evaluate: bool = True) -> tuple[BoundModel, Solved]:
-    """The same solve with components ordered by median. `evaluate` also gives its Hessian in the new order."""
-    order = median_order(bound, solved)
-    if (order == np.arange(len(order))).all():
-        return bound, solved
-    ordered, old = bound.reordered(order.tolist(), bound.reference != bound.sample.reference), solved.solution
-    table, shares = bound.layout.table(old.point)[order], shares_at(bound, old.point)[order]
-    start = starts_from(ordered, shares[None], table[None], solved.held[order])
-    new = old._replace(point=start.point[0], log_reference=old.log_reference[order])
-    if evaluate:
-        new = (
-            solve(ordered, start, POLISH._replace(max_steps=0))
-            .take(0)
-            .solution._replace(steps=old.steps, status=old.status)
-        )
-    return ordered, Solved(new, start.held[0])

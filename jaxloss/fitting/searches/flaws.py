@@ -15,8 +15,10 @@ FEWEST_CLAIMS = 2.8
 _CLUSTER_CLAIMS, _CLUSTER_SPREAD = 12, 0.02
 # The best of those gains about log(n) in log-likelihood. A cluster that gains this much more is no accident.
 _BEYOND_CHANCE, _CLUSTER_AMOUNTS = 12, 4
+# A very narrow component with this share of its claims on one amount is a spike that a few neighbours prop up.
+_MOSTLY, _MOST_TIES = 0.6, 32
 _EMPTY = 1e-6
-_SAME_LOGLIK = 1e-4
+_SAME_LOGLIK, _SAME_UNFINISHED = 1e-4, 1e-2
 
 
 class Flaw(enum.IntEnum):
@@ -51,19 +53,35 @@ def spikes_at_start(bound: BoundModel, solved: Solved) -> np.ndarray:
     return spikes
 
 
-def _true_clusters(bound: BoundModel, solved: Solved) -> np.ndarray:
-    """Which components, in a batch of solves, hold several distinct amounts that the others could not explain."""
-    points, solution = bound.sample.coarse.points, solved.solution
+def _against_others(bound: BoundModel, solved: Solved, amounts: np.ndarray) -> np.ndarray:
+    """The log-odds that a claim of each amount is each component's, shaped (solve, component, amount)."""
+    solution = solved.solution
     parts = components_at(bound, solution.point[:, None], solved.held[:, None])
     with np.errstate(all="ignore"):
         log_weight = np.log(shares_at(bound, solution.point)) - solution.log_reference
-        terms = np.stack([part.logpdf(points.lower) for part in parts], axis=1) + log_weight[..., None]
+        terms = np.stack([part.logpdf(amounts) for part in parts], axis=1) + log_weight[..., None]
         itself = np.eye(len(parts), dtype=bool)[..., None]
-        others = np.logaddexp.reduce(np.where(itself, -np.inf, terms[:, None]), axis=2)
-        gain = np.logaddexp(0, terms - others) @ points.count - solution.observed
-    amounts = (terms > others).sum(-1)
-    distinct = amounts >= np.maximum(_CLUSTER_AMOUNTS, solution.observed / 2)
-    return distinct & (gain > np.log(bound.sample.n) + _BEYOND_CHANCE)
+        odds = terms - np.logaddexp.reduce(np.where(itself, -np.inf, terms[:, None]), axis=2)
+    return np.nan_to_num(odds, nan=-700, posinf=700, neginf=-700)
+
+
+def _true_clusters(bound: BoundModel, solved: Solved) -> np.ndarray:
+    """Which components, in a batch of solves, hold several distinct amounts that the others could not explain."""
+    points, observed = bound.sample.coarse.points, solved.solution.observed
+    odds = _against_others(bound, solved, points.lower)
+    distinct = (odds > 0).sum(-1) >= np.maximum(_CLUSTER_AMOUNTS, observed / 2)
+    return distinct & (np.logaddexp(0, odds) @ points.count - observed > np.log(bound.sample.n) + _BEYOND_CHANCE)
+
+
+def _mostly_one_amount(bound: BoundModel, solved: Solved) -> np.ndarray:
+    """Which components, in a batch of solves, owe most of their claims to one tied amount."""
+    points = bound.sample.terms.points
+    tied = np.flatnonzero(points.count > _CLUSTER_CLAIMS / 2)
+    if not len(tied):
+        return np.zeros(solved.held.shape, bool)
+    tied = tied[np.argsort(-points.count[tied], kind="stable")[:_MOST_TIES]]
+    held = np.exp(-np.logaddexp(0, -_against_others(bound, solved, points.lower[tied]))) * points.count[tied]
+    return held.max(-1) > _MOSTLY * solved.solution.observed
 
 
 def collapsed_components(bound: BoundModel, solved: Solved) -> np.ndarray:
@@ -84,9 +102,20 @@ def collapsed_components(bound: BoundModel, solved: Solved) -> np.ndarray:
         (solution.observed > 0.1) & (solution.observed <= _CLUSTER_CLAIMS) & (solution.observed < 0.15 * bound.sample.n)
     )
     chance = judged & narrow & small
+    if (open_cases := (judged & narrow).any(-1) & ~collapsed.any(-1)).any():
+        collapsed[open_cases] |= (judged & narrow)[open_cases] & _mostly_one_amount(bound, solved.take(open_cases))
     if (open_cases := chance.any(-1) & ~collapsed.any(-1)).any():
         chance[open_cases] &= ~_true_clusters(bound, solved.take(open_cases))
     return collapsed | chance
+
+
+def doomed(bound: BoundModel, solved: Solved) -> np.ndarray:
+    """Which of a batch of unfinished solves have a component that is closing in on a tied amount."""
+    spread = np.array([sketch.spread for sketch in bound.sketches])
+    narrow = np.isfinite(bound.region.log_spread_floor) & (
+        solved.solution.log_spread < np.log(_CLUSTER_SPREAD * spread)
+    )
+    return (narrow & _mostly_one_amount(bound, solved)).any(-1) if narrow.any() else narrow.any(-1)
 
 
 def empty_components(bound: BoundModel, solved: Solved) -> np.ndarray:
@@ -143,9 +172,10 @@ def distinct_best(bound: BoundModel, solved: Solved) -> tuple[np.ndarray, np.nda
     tier = (flaw > Flaw.NONE).astype(int) + (flaw == Flaw.IMPOSSIBLE)
     # Between equal likelihoods, a true maximum is preferred to a ridge.
     merit = solution.value + _SAME_LOGLIK / 100 * (solution.status == Status.CONVERGED)
+    apart = np.where(solution.status == Status.STEP_LIMIT, _SAME_UNFINISHED, _SAME_LOGLIK)
     order = np.lexsort((-merit, tier))
     with np.errstate(invalid="ignore"):
-        new = np.r_[True, (np.diff(tier[order]) != 0) | (-np.diff(merit[order]) > _SAME_LOGLIK)]
+        new = np.r_[True, (np.diff(tier[order]) != 0) | (-np.diff(merit[order]) > apart[order][1:])]
     return order[new], np.diff(np.flatnonzero(new), append=len(order))
 
 

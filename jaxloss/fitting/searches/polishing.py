@@ -6,6 +6,7 @@ from jaxloss.fitting.models.bound import BoundModel
 from jaxloss.fitting.models.coordinates import Solved
 from jaxloss.fitting.models.sample import LARGE
 from jaxloss.fitting.searches.flaws import Flaw, distinct_best, flaws
+from jaxloss.fitting.searches.ordering import in_order
 from jaxloss.fitting.searches.solving import solve
 from jaxloss.runtime import join
 from jaxloss.solvers import Options
@@ -33,7 +34,11 @@ def polish(bound: BoundModel, explored: Solved) -> tuple[Solved, np.ndarray]:
         values = explored.solution.value[chosen]
         if large or bound.layout.count == 1:
             chosen = chosen[: 1 + np.sum(values[1:] > values[0] - 5 - 1e-4 * bound.sample.n)]
-        polished.append(solve(bound, explored.take(chosen).starts, finest(bound)))
+        starts = explored.take(chosen).starts
+        if large and bound.layout.count > 1 and np.isnan(bound.fixed).all() and not bound.held.any():
+            # Ordering afterwards would take another pass over the rows.
+            starts = join(*(in_order(bound, explored.take(index), evaluate=False)[1].starts for index in chosen))
+        polished.append(solve(bound, starts, finest(bound)))
         reached[first + len(chosen) : first + batch] = 0
         if (flaws(bound, polished[-1]) == Flaw.NONE).any():
             break

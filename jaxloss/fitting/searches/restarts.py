@@ -6,7 +6,7 @@ from jaxloss.fitting.models import checks
 from jaxloss.fitting.models.bound import BoundModel
 from jaxloss.fitting.models.coordinates import Solved, Starts
 from jaxloss.fitting.searches import starts
-from jaxloss.fitting.searches.flaws import Flaw, best_of, distinct_best, flaws
+from jaxloss.fitting.searches.flaws import Flaw, best_of, distinct_best, doomed, flaws
 from jaxloss.fitting.searches.polishing import finest, polish
 from jaxloss.fitting.searches.single import search_family
 from jaxloss.fitting.searches.solving import solve
@@ -16,19 +16,47 @@ from jaxloss.solvers import Options, Status
 EM_STEPS = 8
 EXPLORE = Options(em_steps=EM_STEPS, max_steps=120, decrement=1e-7)
 _MAX_ROUNDS = 5
+_HEATS = (8, 8, 8, 8, 16, 60)
+# A start has arrived once a heat gains no more than this. One that is close to the best is never left behind.
+_ARRIVED, _CLOSE = 1e-2, 3
 _MOST_CLIMBING_STEPS = 1000
 
 
+def _explore(bound: BoundModel, first: Starts, best: float = -np.inf) -> Solved:
+    """Climb on coarse rows, in heats. After each, a start stops if it has a spike, has arrived, or cannot catch up.
+
+    Only a sound start that has arrived sets the pace, since those in the lead are often on their way to a collapse.
+    """
+    options = EXPLORE._replace(decrement=1e-5, max_steps=EM_STEPS + _HEATS[0], radius=0.6)
+    running, before, ended = solve(bound, first, options, coarse=True), np.full(len(first.held), -np.inf), []
+    for steps in _HEATS[1:]:
+        solution = running.solution
+        with np.errstate(invalid="ignore"):
+            gain = solution.value - before
+            going = (solution.status == Status.STEP_LIMIT) & (gain > _ARRIVED) & ~doomed(bound, running)
+            best = solution.value[~going & (flaws(bound, running) < Flaw.COLLAPSED)].max(initial=best)
+            going &= solution.value + 2 * gain + _CLOSE > best
+        if not going.any():
+            break
+        ended.append(running.take(~going))
+        options = options._replace(em_steps=0, max_steps=steps, radius=1.0)
+        running, before = solve(bound, running.take(going).starts, options, coarse=True), solution.value[going]
+    return join(*ended, running)
+
+
 def _mixture(
-    bound: BoundModel, rng: np.random.Generator, restarts: int, hints: Starts | None
+    bound: BoundModel, rng: np.random.Generator, restarts: int, hints: Starts | None, needed: float
 ) -> tuple[Solved, np.ndarray, Solved]:
     first = starts.random_starts(bound, rng, restarts)
-    explored = solve(bound, first if hints is None else join(hints, first), EXPLORE, coarse=True)
+    explored = _explore(bound, first if hints is None else join(hints, first))
     for _ in range(_MAX_ROUNDS if bound.layout.count - bound.layout.spliced > 1 else 0):
         leaders = explored.take(distinct_best(bound, explored)[0][:3])
-        moved = solve(bound, starts.moved_starts(bound, rng, -(-restarts // 3), leaders), EXPLORE, coarse=True)
-        explored = join(explored, moved)
-        if abs(best_of(bound, explored).solution.value - leaders.solution.value[0]) < 0.01:
+        moved = starts.moved_starts(bound, rng, -(-restarts // 3), leaders)
+        sound = flaws(bound, leaders)[0] < Flaw.COLLAPSED
+        explored = join(explored, _explore(bound, moved, leaders.solution.value[0] if sound else -np.inf))
+        value = best_of(bound, explored).solution.value
+        # Binning shifts every log-likelihood, so what is `needed` is known only roughly.
+        if (gain := abs(value - leaders.solution.value[0])) < 0.01 or value + 2 * gain + _CLOSE < needed:
             break
     return *polish(bound, explored), explored
 
@@ -63,14 +91,17 @@ class Search:
 
 
 def search(
-    bound: BoundModel, rng: np.random.Generator, restarts: int | None = None, hints: Starts | None = None
+    bound: BoundModel,
+    rng: np.random.Generator,
+    restarts: int | None = None,
+    hints: Starts | None = None,
+    needed: float = -np.inf,
 ) -> Search:
-    """Look for the best maximum from the model's own starts, and from `hints`."""
-    if bound.layout.count > 1:
-        return Search(
-            bound, *_mixture(bound, rng, restarts or min(20 * (bound.layout.count - bound.layout.spliced), 64), hints)
-        )
-    return Search(bound, *search_family(bound))
+    """Look for the best maximum from the model's own starts and `hints`, and less long if it is far below `needed`."""
+    if bound.layout.count == 1:
+        return Search(bound, *search_family(bound))
+    restarts = restarts or min(20 * (bound.layout.count - bound.layout.spliced), 64 if hints is None else 16)
+    return Search(bound, *_mixture(bound, rng, restarts, hints, needed))
 
 
 def climb(bound: BoundModel, start: Starts) -> Search:

@@ -47,20 +47,26 @@ def choose_threshold(
     """Search the body at a few thresholds, and from each scan the threshold; then search the body at the best."""
     candidates = _candidates(sample)
 
-    def scanned(threshold: float) -> tuple[Search, list[str]]:
+    def merit(found: Search) -> tuple[bool, float]:
+        return found.flaw is not Flaw.NONE, score(criterion, found.best.solution.value, found.bound.n_params, sample.n)
+
+    def scanned(threshold: float, last: bool = False) -> None:
         found, notes = fit_at(template._at(float(threshold)))
         assert isinstance(found.bound.template, Splice)
         bound = BoundModel(found.bound.template._at(None), sample)
-        best = scan(bound, candidates, found.best, bound.layout.count - 1)
-        return Search(bound, solve(bound, best.starts, POLISH)), notes
+        flawed, best = min((merit(own) for own, _ in outcomes), default=(True, np.inf))
+        rival = -np.inf if flawed else (score(criterion, 0, bound.n_params, sample.n) - best) / 2
+        # The last search is only for a better body. Without one, its scan would repeat an earlier one.
+        if not last or found.best.solution.value > rival + 1e-6:
+            chosen = scan(bound, candidates, found.best, bound.layout.count - 1, rival)
+            outcomes.append((Search(bound, solve(bound, chosen.starts, POLISH)), notes))
 
-    def merit(outcome: tuple[Search, list[str]]) -> tuple[bool, float]:
-        found = outcome[0]
-        return found.flaw is not Flaw.NONE, score(criterion, found.best.solution.value, found.bound.n_params, sample.n)
-
+    outcomes: list[tuple[Search, list[str]]] = []
     first = np.searchsorted(candidates, np.exp(sample.logs.quantile(_FIRST_THRESHOLDS))).clip(max=len(candidates) - 1)
-    best = min(map(scanned, np.unique(candidates[first])), key=merit)
-    found, notes = min(best, scanned(best[0].best.held[-1]), key=merit)
+    for threshold in np.unique(candidates[first]):
+        scanned(threshold)
+    scanned(min((own for own, _ in outcomes), key=merit).best.held[-1], last=True)
+    found, notes = min(outcomes, key=lambda outcome: merit(outcome[0]))
     note = "The threshold was chosen by likelihood and counts as a parameter; standard errors take it as known."
     if found.best.held[-1] in (*candidates[:2], *candidates[-2:]):
         note += f" It lies at the end of its range, with about {_LEAST_CLAIMS} claims on one side."

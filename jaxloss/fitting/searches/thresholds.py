@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from jaxloss.distributions import GPD
 from jaxloss.fitting.models.bound import BoundModel
-from jaxloss.fitting.models.coordinates import Solved
+from jaxloss.fitting.models.coordinates import Solved, Starts
 from jaxloss.fitting.models.sample import LARGE
 from jaxloss.fitting.searches.flaws import Flaw, best_of, distinct_best, flaws
 from jaxloss.fitting.searches.polishing import POLISH
@@ -15,33 +16,45 @@ _GRID = 96
 _LEADERS = 6
 # Solves times rows: below this every candidate is tried.
 _EXHAUSTIVE_WORK = 3e6
-_SCAN = EXPLORE._replace(em_steps=2, max_steps=50)
+_BEHIND = 3
+_SCAN = EXPLORE._replace(em_steps=2, max_steps=30)
 # Many claims: a candidate climbs on coarse rows, and then takes only these steps on all of them.
 _SETTLE = EXPLORE._replace(em_steps=0, max_steps=2, decrement=1e-3, radius=0.05)
 
 
-def scan(bound: BoundModel, candidates: np.ndarray, origin: Solved, k: int) -> Solved:
+def _moved(bound: BoundModel, sources: Solved, k: int, thresholds: np.ndarray) -> Starts:
+    """These solves with another threshold. A GPD's scale moves with it, which keeps its tail and any ceiling."""
+    table, held = bound.layout.table(sources.solution.point), sources.held.copy()
+    if isinstance(bound.parts[k], GPD) and bound.parts[k].scale is None:
+        growth = table[:, k, 1] * (thresholds - held[:, k]) * np.exp(-table[:, k, 2])
+        table[:, k, 2] += np.log1p(np.maximum(growth, -0.8))
+    held[:, k] = thresholds
+    return Starts(bound.layout.vector(table), held)
+
+
+def scan(bound: BoundModel, candidates: np.ndarray, origin: Solved, k: int, rival: float = -np.inf) -> Solved:
     """The best solve over sorted candidates for component k's threshold: a grid, then finer grids around its leaders.
 
-    Each new candidate starts from the better of its solved neighbours.
+    Each new candidate starts from the better of its solved neighbours, and is given up once it is clearly behind the
+    best so far, or behind the log-likelihood of a `rival`.
     """
 
     def grid(low: int, high: int, size: int) -> np.ndarray:
         return np.unique(np.linspace(low, high, size).round().astype(int))
 
-    def solve_at(index: np.ndarray, sources: Solved) -> Solved:
-        held = np.where(np.arange(bound.layout.count) == k, candidates[index, None], sources.held)
-        starts = sources.starts._replace(held=held)
+    def solve_at(index: np.ndarray, sources: Solved, known: Solved) -> Solved:
+        starts = _moved(bound, sources, k, candidates[index])
         if bound.sample.terms.size <= LARGE:
-            return solve(bound, starts, _SCAN)
+            best = known.solution.value[flaws(bound, known) == Flaw.NONE].max(initial=rival)
+            return solve(bound, starts, _SCAN._replace(to_beat=best - _BEHIND))
         return solve(bound, solve(bound, starts, _SCAN, coarse=True).starts, _SETTLE)
 
     last = len(candidates) - 1
     # Even steps in rank cover the body, and even steps in log amount the tail.
     by_amount = np.searchsorted(candidates, np.geomspace(candidates[0], candidates[-1], _GRID // 2)).clip(max=last)
     tried = np.union1d(grid(0, last, _GRID), by_amount)
-    solved = solve_at(tried, origin.take(np.newaxis).take(np.zeros(len(tried), int)))
-    exhaustive = len(candidates) * bound.sample.terms.size < _EXHAUSTIVE_WORK
+    solved = solve_at(tried, origin.take(np.newaxis).take(np.zeros(len(tried), int)), origin.take(np.newaxis))
+    exhaustive = len(candidates) * max(bound.sample.terms.size, 300) < _EXHAUSTIVE_WORK
     while True:
         known = np.r_[-1, np.sort(tried), last + 1]
         ranks = np.searchsorted(known, tried[distinct_best(bound, solved)[0][:_LEADERS]])
@@ -53,7 +66,7 @@ def scan(bound: BoundModel, candidates: np.ndarray, origin: Solved, k: int) -> S
         sides = order[(np.searchsorted(tried[order], new)[:, None] + [-1, 0]).clip(0, len(tried) - 1)]
         merit = np.where(flaws(bound, solved) == Flaw.NONE, solved.solution.value, -np.inf)
         nearest = sides[np.arange(len(new)), merit[sides].argmax(1)]
-        tried, solved = np.r_[tried, new], join(solved, solve_at(new, solved.take(nearest)))
+        tried, solved = np.r_[tried, new], join(solved, solve_at(new, solved.take(nearest), solved))
 
 
 def _candidates(bound: BoundModel) -> np.ndarray:
@@ -65,7 +78,7 @@ def _candidates(bound: BoundModel) -> np.ndarray:
     if not bands.any():
         return np.unique(ends)
     top = ends.max() if bound.layout.count > 1 else min(points.lower.min(initial=np.inf), intervals.upper.min())
-    return np.unique(np.r_[ends[ends <= top], np.geomspace(ends.min() / 1e3, top, 1_000_000)])
+    return np.union1d(ends[ends <= top], np.geomspace(ends.min() / 1e3, top, 300_000))
 
 
 def profile_scales(found: Search) -> Search:
