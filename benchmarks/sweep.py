@@ -35,6 +35,7 @@ INSIDE = {
 }
 TOLERANCE = 2e-3
 LISTINGS = 800
+SHORT = "short of a limit, warned"
 FAULTS = ("unwarned shortfall", "false verdict", "wrong log-likelihood")
 
 
@@ -116,7 +117,7 @@ def _judge(fit: jl.Fit, truth: Family, inside: list[jl.Fit], rng: np.random.Gene
         return "beyond the range of a float, and says so", shortfall
     stated = re.search(r"itself is ([\d,.]+) higher", fit.warnings[0])
     explained = stated and float(stated[1].replace(",", "")) > shortfall - TOLERANCE
-    return ("below its limit, and says by how much" if explained else "short of a limit, warned"), shortfall
+    return ("below its limit, and says by how much" if explained else SHORT), shortfall
 
 
 def verdicts(seed: int) -> Iterator[Verdict]:
@@ -141,7 +142,7 @@ def main(count: int = LISTINGS, first: int = 0) -> int:
     for seed in range(first, first + count):
         for verdict in verdicts(seed):
             tally[verdict.outcome] += 1
-            if verdict.outcome in (*FAULTS, "short of a limit, warned"):
+            if verdict.outcome in (*FAULTS, SHORT):
                 print(f"listing {seed}, {verdict.model}: {verdict.outcome} ({verdict.shortfall:.3g})", flush=True)
     print(f"{tally.total():,} fits to {count:,} listings in {time.process_time() - began:,.0f} CPU seconds")
     for outcome in dict.fromkeys([*dict(tally.most_common()), *FAULTS]):

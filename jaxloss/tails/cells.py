@@ -52,7 +52,10 @@ def innermost_cells(claims: Claims) -> Cells:
     start = start + ~claims.exact
     # A loss equal to its deductible pays nothing. Only a listing that holds one shows that they are recorded.
     entry = entry + (not (claims.upper == floor).any())
-    openings, closings = np.unique([start, exit + 1]), np.unique([stop, entry - 1])
+    # Positions are small whole numbers, from -1, and counting those is far quicker than sorting them.
+    openings, closings = (
+        np.flatnonzero(np.bincount(np.append(*pair) + 1)) - 1 for pair in ((start, exit + 1), (stop, entry - 1))
+    )
     nearest = np.searchsorted(openings, closings, "right") - 1
     innermost = np.diff(nearest, prepend=-1) > 0
     first, last = openings[nearest[innermost]], closings[innermost]

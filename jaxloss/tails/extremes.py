@@ -103,14 +103,19 @@ def hill_path(claims: Claims | ArrayLike) -> "pd.DataFrame":
     """
     import pandas as pd
 
-    claims = as_claims(claims)
+    return pd.DataFrame(hill_arrays(as_claims(claims))).set_index("k")
+
+
+def hill_arrays(claims: Claims) -> dict[str, np.ndarray]:
+    """The columns of `hill_path`, with no need of pandas."""
     thresholds = np.unique(claims.lower[claims.lower > 0])[-2::-1]
     if not len(thresholds):
         raise InputError("Hill's estimate needs at least two different positive losses.")
     _refuse_intervals(claims, thresholds[0])
     banded = ~claims.exact & np.isfinite(claims.upper)
-    path = pd.DataFrame(_hill_estimates(claims, thresholds[thresholds >= claims.upper[banded].max(initial=0)]))
-    return path[np.isfinite(path["index"]) & (path["index"] > 0)].set_index("k")
+    path = _hill_estimates(claims, thresholds[thresholds >= claims.upper[banded].max(initial=0)])
+    usable = np.isfinite(path["index"]) & (path["index"] > 0)
+    return {name: column[usable] for name, column in path.items()}
 
 
 def peaks_over_threshold(claims: Claims | ArrayLike, threshold: float | None = None, *, k: int | None = None) -> Tail:

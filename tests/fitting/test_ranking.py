@@ -86,3 +86,54 @@ def test_a_numerical_failure_does_not_stop_the_others(monkeypatch):
 def test_bad_lists_of_models(models, message):
     with pytest.raises(jl.InputError, match=message):
         jl.rank(LIGHT_TAILED, models)
+
+
+POSITIVE = [
+    404.02,
+    577.38,
+    290.33,
+    138.56,
+    233.78,
+    122.73,
+    433.62,
+    2014.77,
+    223.49,
+    191.6,
+    726.19,
+    619.1,
+    457.83,
+    80.39,
+]
+
+
+def test_one_recovery_gives_one_warning():
+    with pytest.warns(jl.FitWarning) as raised:
+        ranking = jl.rank([*POSITIVE, -150])
+    assert (ranking.best.model, len(ranking.failures), len(raised)) == ("normal", 19, 1)
+    assert "19 of the 20 models were not fitted" in ranking.warnings[0]
+    assert "(first: row 15, -150) are negative, but each needs positive amounts. Remove" in ranking.warnings[0]
+    assert (str(ranking).count("negative"), str(ranking).count("Not fitted")) == (1, 0)
+
+
+def test_nil_claims_give_one_warning_and_no_spike_leads():
+    losses = [*POSITIVE, *[0] * 9]
+    with pytest.warns(jl.FitWarning):
+        ranking = jl.rank(losses)
+    assert ranking.best.model == "exponential"
+    assert ranking.best.loglik == pytest.approx(stats.expon.logpdf(losses, scale=np.mean(losses)).sum())
+    (warning,) = ranking.warnings
+    assert "zero+MODEL" in warning
+    assert "--drop zero" in warning
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1])
+def test_a_density_at_zero_is_not_ranked_against_a_mass(unit):
+    with pytest.warns(jl.FitWarning, match=r"no mass at zero come last \(exponential\)"):
+        assert jl.rank(unit * np.r_[POSITIVE, 0, 0], ["exponential", "zero+gamma"]).best.model == "zero+gamma"
+
+
+def test_models_that_share_a_short_name_are_all_ranked():
+    models = [
+        jl.Mixture([jl.Exponential(mean), jl.Exponential(1000.12345678)]) for mean in (200.12345678, 300.12345678)
+    ]
+    assert sorted(fit.model[-2:] for fit in jl.rank(POSITIVE, models).fits) == ["#1", "#2"]

@@ -146,3 +146,19 @@ def test_stopping_short_is_reported(monkeypatch):
 def test_bad_questions_are_refused(ask, message):
     with pytest.raises(jl.InputError, match=message):
         ask(survival(jl.Claims([150, 200], deductible=100)))
+
+
+def test_a_paid_claim_is_not_at_risk_at_its_deductible():
+    claims = jl.Claims.from_payments([250, 450, 400, 700, 1000, 1500], deductible=[250, 250, 500, 500, 500, 500])
+    assert survival(claims).sf([500, 700, 900]) == pytest.approx([0.5, 0.4, 0.3])
+
+
+@given(st.integers(0, 999))
+def test_rounded_payments_give_the_product_limit_of_those_at_risk(seed):
+    rng = np.random.default_rng(seed)
+    paid, deductible = np.r_[rng.integers(1, 8, 60), [9] * 12], np.r_[rng.integers(0, 4, 60), [0] * 12]
+    loss = paid + deductible
+    amounts = np.unique(loss)
+    hazards = [(loss == x).sum() / ((deductible < x) & (loss >= x)).sum() for x in amounts]
+    curve = survival(jl.Claims.from_payments(paid, deductible))
+    assert curve.sf(amounts) == pytest.approx(np.cumprod(1 - np.array(hazards)))

@@ -83,7 +83,8 @@ def check_threshold(bound: BoundModel) -> None:
         if not known.any():
             raise InputError(
                 f"None of the {counted(claims.n, 'claim')} is known to lie {side} the threshold "
-                f"{amount_text(threshold)}. Choose a threshold with claims on both sides, or write @auto."
+                f"{amount_text(threshold)}. Choose a threshold with claims on both sides, or "
+                + ("write @auto." if bound.sample.distinct >= 30 else "fit one family.")
             )
 
 

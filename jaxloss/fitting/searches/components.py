@@ -16,6 +16,7 @@ from jaxloss.fitting.searches.restarts import Search, search
 from jaxloss.fitting.searches.thresholds import profile_scales
 
 MOST_AUTO_COMPONENTS = 8
+_RIVAL_SCORE = 10
 
 
 def best_maximum(
@@ -37,6 +38,15 @@ def _grown(bound: BoundModel, smaller: Search, seed: int) -> Starts:
     return starts_from(bound, np.hstack([new_share, (1 - new_share) * shares_at(smaller.bound, point)]), table, held)
 
 
+def _or_shrunk(found: Search, larger: Search) -> Search:
+    """A fit, or a better one that a fit with one more component leads to once it loses any one of them."""
+    bound, best, count = found.bound, larger.best, larger.bound.layout.count
+    kept = np.array([np.delete(np.arange(count), k) for k in range(count - bound.layout.spliced)])
+    shares, table = shares_at(larger.bound, best.solution.point), larger.bound.layout.table(best.solution.point)
+    shrunk = starts_from(bound, shares[kept], table[kept], np.where(bound.searched, best.held[kept], bound.held))
+    return found.improved_from(shrunk)
+
+
 def choose_count(
     template: Distribution, sample: Sample, criterion: str, seed: int, restarts: int | None
 ) -> tuple[Search, str]:
@@ -44,6 +54,11 @@ def choose_count(
     part = template._parts()[0][0]
     found: list[Search] = []
     scores: list[float] = []
+
+    def scored(own: Search) -> float:
+        value, sound = own.best.solution.value, own.flaw is Flaw.NONE
+        return float(score(criterion, value, own.bound.n_params, sample.n)) if sound else np.inf
+
     for count in range(1, MOST_AUTO_COMPONENTS + 1):
         bound = BoundModel(with_count(template, count), sample)
         if found and (bound.n_params > sample.distinct or count > np.argmin(scores) + 3):
@@ -52,8 +67,10 @@ def choose_count(
         hints = _grown(bound, found[-1], seed) if found else None
         needed = (score(criterion, 0, bound.n_params, sample.n) - min(scores, default=np.inf)) / 2
         found.append(best_maximum(bound, seed, restarts, hints, needed))
-        sound = found[-1].flaw is Flaw.NONE
-        scores.append(score(criterion, found[-1].best.solution.value, bound.n_params, sample.n) if sound else np.inf)
+        # A component that no start of the smaller mixture found may turn up in the larger one.
+        if count > 2 and scored(found[-1]) < min(scores) + _RIVAL_SCORE and not bound.searched.any():
+            found[-2] = _or_shrunk(found[-2], found[-1])
+        scores = [scored(own) for own in found]
     chosen = int(np.argmin(scores))
     listed = "; ".join(
         f"{k}: {value:,.1f}" if value < np.inf else f"{k}: no regular fit" for k, value in enumerate(scores, 1)

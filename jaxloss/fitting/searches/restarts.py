@@ -85,6 +85,17 @@ class Search:
             self.set_aside = tried.take(np.argmax(np.where(aside, values, -np.inf)))
             self.excess = float(values[aside].max() - values[flaw < Flaw.COLLAPSED].max(initial=-np.inf))
 
+    def improved_from(self, more: Starts) -> "Search":
+        """This search, or one from more starts if that ends higher, and soundly."""
+        explored = _explore(self.bound, more)
+        if not (sound := flaws(self.bound, explored) == Flaw.NONE).any():
+            return self
+        other = Search(self.bound, *polish(self.bound, best_of(self.bound, explored.take(sound)).take(np.newaxis)))
+        higher = self.flaw is not Flaw.NONE or other.best.solution.value > self.best.solution.value + 1e-3
+        if other.flaw is not Flaw.NONE or not higher:
+            return self
+        return Search(self.bound, join(other.optima, self.optima), np.r_[other.reached, self.reached])
+
     @property
     def flaw(self) -> Flaw:
         return Flaw(int(flaws(self.bound, self.best)))

@@ -88,7 +88,8 @@ def _or_uniform(bound: BoundModel, solved: Solved) -> Solved:
 
 def _as_lognormal(bound: BoundModel) -> BoundModel | None:
     """The lognormal that stands in for a gamma or an inverse gamma on claims that are nearly all alike."""
-    alike = bound.sample.logs.spread < _NARROW and bound.free.all()
+    logs = bound.sample.logs
+    alike = logs.spread < _NARROW and np.ptp(logs.values) < 20 * _NARROW and bound.free.all()
     return BoundModel(LogNormal(), bound.sample) if alike and isinstance(bound.parts[0], Gamma | InverseGamma) else None
 
 
