@@ -103,7 +103,7 @@ class Rows:
                 if family != "normal":
                     low, high = np.where(self.ends <= 0, -np.inf, low), np.where(self.ends <= 0, 0, high)
                 # A tail this small has been through numbers that hold few digits.
-                low, high = np.where(low < -650, -np.inf, low), np.where(high < -650, -np.inf, high)
+                low, high = np.where(low < -450, -np.inf, low), np.where(high < -450, -np.inf, high)
                 by_high = high[0] + np.log(-np.expm1(high[1] - high[0]))
                 by_low = low[1] + np.log(-np.expm1(low[0] - low[1]))
                 total += self.spans @ np.where(high[0] < low[1], by_high, by_low)
