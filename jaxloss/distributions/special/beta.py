@@ -61,7 +61,11 @@ def _scipy_tails(p: Array, q: Array, z: Array) -> tuple[Array, Array, Array]:
     # Above one half, x has lost digits that 1 - x keeps.
     near, far, x = np.where(z < 0, p, q), np.where(z < 0, q, p), special.expit(-np.abs(z))
     below, above = special.betainc(near, far, x), special.betaincc(near, far, x)
-    return np.where(z < 0, below, above), np.where(z < 0, above, below), (x > 1e-300) & (p + q < _LARGEST_SCIPY_SHAPES)
+    return (
+        np.where(z < 0, below, above),
+        np.where(z < 0, above, below),
+        (near * np.log(x) > -600) & (x > 1e-300) & (p + q < _LARGEST_SCIPY_SHAPES),
+    )
 
 
 def _own_tails(p: Array, q: Array, z: Array) -> tuple[Array, Array]:

@@ -14,6 +14,8 @@ LOG_2PI = math.log(2 * math.pi)
 LOG_HALF = math.log(0.5)
 _EXP_SERIES = [1 / math.factorial(k) for k in range(2, 13)]
 TINY = float(np.finfo(np.float64).tiny) * 16
+# SciPy loses digits well short of underflow, where a factor of the tail is subnormal.
+_SMALLEST_SCIPY_TAIL = 1e-100
 _LOG_CAP = -0.85 * math.log(TINY)
 
 
@@ -153,7 +155,7 @@ def by_scipy_where_sound(
     small = np.minimum(lower, upper)
     log_small, log_large, is_lower = np.log(small), np.log1p(-small), lower < upper
     tails = np.where(is_lower, log_small, log_large), np.where(is_lower, log_large, log_small)
-    if np.count_nonzero(rest := ~(sound & (small > 1e-280))):
+    if np.count_nonzero(rest := ~(sound & (small > _SMALLEST_SCIPY_TAIL))):
         tails[0][rest], tails[1][rest] = own(*(np.broadcast_to(value, rest.shape)[rest] for value in arguments))
     return tails
 

@@ -116,6 +116,13 @@ def test_incomplete_beta(p, q):
     assert (worst < (ordinary if p > 0.1 and q < 100 else wide if 0.01 < p < 1e4 else extreme)).all()
 
 
+def test_the_incomplete_beta_where_a_factor_of_it_is_subnormal():
+    p, q, z = 36.1, 285.4, np.linspace(2, 3, 21)
+    with mp.workdps(DIGITS):
+        exact = [float(exact_beta(mp.mpf(p), mp.mpf(q), mp.mpf(own))[1]) for own in z]
+    assert_allclose(on_host(log_beta_tails, p, q, z)[1], exact, rtol=1e-12)
+
+
 def test_the_normal_tail():
     sizes = [1e-3, 0.5, 2, 5, 8.5, 11.99, 12.01, 20, 36, 40, 300, 1e4]
     points = [(sign * size,) for size in sizes for sign in (1, -1)]
