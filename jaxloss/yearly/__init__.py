@@ -1,7 +1,6 @@
 """The price of a year: claim counts, the sum of their losses, and the treaty terms that apply to it."""
 
-from jaxloss.yearly.count_draws import CountDraws
-from jaxloss.yearly.count_fit import CountFit, fit_counts
+from jaxloss.yearly.count_fit import CountDraws, CountFit, fit_counts
 from jaxloss.yearly.counts import NegativeBinomial, Poisson
 from jaxloss.yearly.driver import annual
 from jaxloss.yearly.history import History, as_years

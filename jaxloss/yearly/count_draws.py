@@ -1,67 +1,15 @@
 """The uncertainty of a count law, by the bootstrap or as a posterior."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
-from jaxloss.basics import Displayable, Table, counted, format_number
-from jaxloss.draws import central_interval, tail_names
-from jaxloss.errors import InputError
 from jaxloss.yearly.count_search import best_dispersion, rate_given
 from jaxloss.yearly.counts import CountLaw, NegativeBinomial, Poisson, log_probability
-
-if TYPE_CHECKING:
-    from jaxloss.yearly.count_fit import CountFit
 
 # The rate's relative swing from year to year, size ** -0.5, has an exponential prior with this mean.
 _USUAL_SWING = 0.3
 _SWING_EDGES = np.geomspace(1e-4, 8, 161)
 _RATE_CELLS, _MOST_LOG_RISE = 128, 3.0
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class CountDraws(Displayable):
-    """Plausible count laws, from `CountFit.bootstrap` or `CountFit.posterior`.
-
-    Attributes:
-        fit: The fit that they surround.
-        method: "bootstrap" or "posterior".
-        distribution: One law with an array for each parameter. An infinite size is a Poisson draw.
-    """
-
-    fit: "CountFit"
-    method: str
-    distribution: CountLaw
-
-    @property
-    def params(self) -> dict[str, np.ndarray]:
-        """The draws of `rate`, and of `size` unless the model was held to the Poisson."""
-        return {name: np.array(value) for name, value in vars(self.distribution).items()}
-
-    def values(self, quantity: str | Callable[[CountLaw], ArrayLike]) -> np.ndarray:
-        """One row for each draw: a parameter, or a function of the count law."""
-        params = self.params
-        if callable(quantity):
-            return np.array([quantity(type(self.distribution)(*own)) for own in zip(*params.values(), strict=True)])
-        if quantity not in params:
-            raise InputError(f"Give a function of the count law or one of {', '.join(params)}, not {quantity!r:.60}.")
-        return params[quantity]
-
-    def interval(self, quantity: str | Callable[[CountLaw], ArrayLike], level: float = 0.95) -> tuple[float, float]:
-        """The equal-tailed interval, (low, high), for a parameter or a function of the count law."""
-        return central_interval(self.values(quantity), level)
-
-    def _tables(self) -> list[Table]:
-        rows = [
-            [name, *(format_number(value, 4) for value in (np.median(values), *self.interval(name)))]
-            for name, values in self.params.items()
-        ]
-        title = f"{self.method.capitalize()} of the yearly counts: {counted(np.size(self.distribution.rate), 'draw')}"
-        return [Table(title, ["parameter", "median", *tail_names(0.95)], rows)]
 
 
 def _as_law(rate: np.ndarray, dispersion: np.ndarray, model: str) -> CountLaw:

@@ -1,7 +1,7 @@
 """Fitting the number of claims in a year."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,10 @@ from scipy import special
 
 from jaxloss.basics import Displayable, Table, amount_text, announce, check_whole, counted, format_number, quoted
 from jaxloss.claims import Claims
+from jaxloss.draws import central_interval, tail_names
 from jaxloss.errors import InputError
 from jaxloss.pricing import as_amount
-from jaxloss.yearly.count_draws import CountDraws, posterior_laws, refitted_laws
+from jaxloss.yearly.count_draws import posterior_laws, refitted_laws
 from jaxloss.yearly.count_search import best_dispersion, count_doubts, rate_given
 from jaxloss.yearly.counts import CountLaw, NegativeBinomial, Poisson, log_probability
 from jaxloss.yearly.history import Exposure, History, Years, as_exposure, history_of, needs_severity
@@ -86,14 +87,14 @@ class CountFit(Displayable):
             return {"rate": in_rate**-0.5, "size": math.inf}
         return {"rate": math.sqrt(in_size / determinant), "size": math.sqrt(in_rate / determinant)}
 
-    def bootstrap(self, replicates: int = 1000, seed: int = 0) -> CountDraws:
+    def bootstrap(self, replicates: int = 1000, seed: int = 0) -> "CountDraws":
         """Refits to histories simulated from this fit."""
         replicates, seed = check_whole("replicates", replicates, 1, 100_000), check_whole("seed", seed, 0)
         return CountDraws(
             self, "bootstrap", refitted_laws(self.distribution, self._exposure, self._asked, replicates, seed)
         )
 
-    def posterior(self, draws: int = 4000, seed: int = 0) -> CountDraws:
+    def posterior(self, draws: int = 4000, seed: int = 0) -> "CountDraws":
         """Draws from the posterior. Under model="auto" they allow for the choice between the two laws."""
         draws, seed = check_whole("draws", draws, 1, 10**7), check_whole("seed", seed, 0)
         return CountDraws(self, "posterior", posterior_laws(self._count, self._exposure, self._asked, draws, seed))
@@ -106,6 +107,47 @@ class CountFit(Displayable):
         title = f"{self.model} fitted to the counts{above} of {counted(len(self._count), 'year')}"
         notes = [summary, *self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
         return [Table(title, ["parameter", "estimate", "std. error"], rows, notes)]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CountDraws(Displayable):
+    """Plausible count laws, from `CountFit.bootstrap` or `CountFit.posterior`.
+
+    Attributes:
+        fit: The fit that they surround.
+        method: "bootstrap" or "posterior".
+        distribution: One law with an array for each parameter. An infinite size is a Poisson draw.
+    """
+
+    fit: CountFit
+    method: str
+    distribution: CountLaw
+
+    @property
+    def params(self) -> dict[str, np.ndarray]:
+        """The draws of `rate`, and of `size` unless the model was held to the Poisson."""
+        return {name: np.array(value) for name, value in vars(self.distribution).items()}
+
+    def values(self, quantity: str | Callable[[CountLaw], ArrayLike]) -> np.ndarray:
+        """One row for each draw: a parameter, or a function of the count law."""
+        params = self.params
+        if callable(quantity):
+            return np.array([quantity(type(self.distribution)(*own)) for own in zip(*params.values(), strict=True)])
+        if quantity not in params:
+            raise InputError(f"Give a function of the count law or one of {', '.join(params)}, not {quantity!r:.60}.")
+        return params[quantity]
+
+    def interval(self, quantity: str | Callable[[CountLaw], ArrayLike], level: float = 0.95) -> tuple[float, float]:
+        """The equal-tailed interval, (low, high), for a parameter or a function of the count law."""
+        return central_interval(self.values(quantity), level)
+
+    def _tables(self) -> list[Table]:
+        rows = [
+            [name, *(format_number(value, 4) for value in (np.median(values), *self.interval(name)))]
+            for name, values in self.params.items()
+        ]
+        title = f"{self.method.capitalize()} of the yearly counts: {counted(np.size(self.distribution.rate), 'draw')}"
+        return [Table(title, ["parameter", "median", *tail_names(0.95)], rows)]
 
 
 def fit_counts(

@@ -10,8 +10,7 @@ from jaxloss.basics import amount_text, announce, check_whole, counted
 from jaxloss.distributions import as_array, common_shape
 from jaxloss.errors import InputError
 from jaxloss.pricing import Layer
-from jaxloss.yearly.count_draws import CountDraws
-from jaxloss.yearly.count_fit import CountFit
+from jaxloss.yearly.count_fit import CountDraws, CountFit
 from jaxloss.yearly.counts import CountLaw
 from jaxloss.yearly.history import History
 from jaxloss.yearly.losses import Losses, RecommendedLosses
