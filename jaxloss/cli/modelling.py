@@ -33,7 +33,10 @@ class Modelling:
     seed: int
 
     def check(self, pooled: bool) -> None:
-        refinements = {"--bootstrap-kind": self.kind, "--bias-corrected": self.bias_corrected or None}
+        refinements: dict[str, object] = {
+            "--bootstrap-kind": self.kind,
+            "--bias-corrected": self.bias_corrected or None,
+        }
         check_needed(refinements, "--bootstrap", self.bootstrap is not None)
         check_draws(self.draws, self.posterior)
         if self.posterior and self.bootstrap is not None:

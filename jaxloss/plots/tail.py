@@ -28,7 +28,7 @@ from jaxloss.plots.style import (
 )
 from jaxloss.plots.view import GRID, Subject, View, as_fits, claims_of, finite, spaced, thinned, view_of
 from jaxloss.pricing import Layer, Prices, as_amount, nonparametric_prices
-from jaxloss.tails import determined, estimate_curve, hill_path, tail_sums
+from jaxloss.tails import determined, estimate_curve, hill_arrays, tail_sums
 
 _PRICES = 60
 _FEWEST_BEYOND = 3
@@ -100,11 +100,11 @@ def hill(claims: Subject, ax: Axes | None = None, *, level: float = 0.95) -> Axe
     >>> hill([100, 200, 400]).lines[0].get_ydata().round(4).tolist()
     [0.6931, 1.0397]
     """
-    z, path = NormalDist().inv_cdf((1 + check_level(level)) / 2), hill_path(claims_of(claims))
-    if len(path) < 2:
+    z, path = NormalDist().inv_cdf((1 + check_level(level)) / 2), hill_arrays(claims_of(claims))
+    if len(path["k"]) < 2:
         raise InputError("A Hill plot needs at least three different positive losses that are known exactly.")
-    path = path.iloc[thinned(np.linspace(1, 0, len(path)), 2 * GRID)]
-    k, index, margin = path.index.to_numpy(), path["index"].to_numpy(), z * path["stderr"].to_numpy()
+    kept = thinned(np.linspace(1, 0, len(path["k"])), 2 * GRID)
+    k, index, margin = path["k"][kept], path["index"][kept], z * path["stderr"][kept]
     ax = axes(ax)
     ax.plot(k, index, color=colour(0), linewidth=1.4, label="Hill's estimate")
     ax.fill_between(k, index - margin, index + margin, color=PALE, linewidth=0, label=f"{percent(level)} band")
