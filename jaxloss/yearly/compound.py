@@ -169,7 +169,9 @@ class Compound:
         # Claims of nearly one size put ripples in the sum, which all three grids would smooth away alike.
         lumps = x / scenarios.lump[row]
         for_lumps = np.minimum(_power_above(length / x * lumps * np.maximum(2 * np.sqrt(lumps), 16)), 2**17)
-        fewest = np.max([fewest * windowed, for_atoms, for_claims, for_lumps], axis=0)
+        # A small job can afford more than it seems to need, and finer grids agree by chance less often.
+        spare = np.minimum(_power_above(_BLOCK / 4 / scenarios.rate.size), 4 * _USUAL_NODES)
+        fewest = np.max([fewest * windowed, for_atoms, np.maximum(for_claims, spare), for_lumps], axis=0)
         nodes = np.minimum(fewest * 2.0**doublings, most)
         return floor * windowed, length, nodes, nodes == most
 
