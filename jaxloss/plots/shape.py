@@ -10,9 +10,20 @@ from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking
 from jaxloss.likelihood import responsibilities as shares_of
 from jaxloss.plots.style import AS_TYPED, GREY, INK, PALE, axes, colour, finish, line, money, percent, plain, set_axis
-from jaxloss.plots.view import GRID, Subject, View, as_fits, finite, one_fit, spaced, thinned, view_of, without_nil
+from jaxloss.plots.view import (
+    GRID,
+    Subject,
+    View,
+    as_fits,
+    curve_of,
+    finite,
+    one_fit,
+    spaced,
+    thinned,
+    view_of,
+    without_nil,
+)
 from jaxloss.screening import Screening
-from jaxloss.tails import estimate_curve
 
 _MAX_BINS = 2000
 _NAMED_COMPONENTS = 7
@@ -128,7 +139,7 @@ def responsibilities(fit: Fit | Ranking | Screening, ax: Axes | None = None, *, 
     ['component 0', 'component 1']
     """
     screening, fit = (fit, fit.fit) if isinstance(fit, Screening) else (None, one_fit(fit))
-    claims, law, view = fit.claims, fit.distribution, View.of(estimate_curve(without_nil(fit)[0]))
+    claims, law, view = fit.claims, fit.distribution, View.of(curve_of(without_nil(fit)[0]))
     log = view.in_logs(log)
     x = _grid(*view.span(log), log, as_fits(fit))
     shares = _shares_along(law, x)

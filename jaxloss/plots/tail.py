@@ -26,9 +26,9 @@ from jaxloss.plots.style import (
     plain,
     set_axis,
 )
-from jaxloss.plots.view import GRID, Subject, View, as_fits, claims_of, finite, spaced, thinned, view_of
+from jaxloss.plots.view import GRID, Subject, View, as_fits, claims_of, curve_of, finite, spaced, thinned, view_of
 from jaxloss.pricing import Layer, Prices, as_amount, nonparametric_prices
-from jaxloss.tails import determined, estimate_curve, hill_arrays, tail_sums
+from jaxloss.tails import determined, hill_arrays, tail_sums
 
 _PRICES = 60
 _FEWEST_BEYOND = 3
@@ -145,7 +145,7 @@ def premium(
     claims, limit = claims_of(fits), as_amount("limit", limit, infinite=True)
     above = float(claims.deductible.min()) if above is None else as_amount("above", above)
     if retentions is None:
-        view = View.of(estimate_curve(claims))
+        view = View.of(curve_of(claims))
         first, last = max(view.median, above, 0), view.amounts[-1]
         first = first if first < last else max(view.amounts[0], above, 0)
         retentions = spaced(first, last if last > first else 3 * first, _PRICES, last > 20 * first > 0)

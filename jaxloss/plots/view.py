@@ -3,20 +3,22 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxloss.basics import amount_text, check_whole, counted, quoted
+from jaxloss.basics import amount_text, announce, check_whole, counted, quoted
 from jaxloss.claims import Claims, as_claims
 from jaxloss.distributions import Distribution, has_zero
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, Ranking
 from jaxloss.likelihood import log_between
 from jaxloss.pricing import Layer, Prices, Severity, named_fits
-from jaxloss.tails import Curve, survival, tail_sums
+from jaxloss.tails import Curve, estimate_curve, survival, tail_sums
 
 GRID = 512
+_CURVES: WeakKeyDictionary[Claims, Curve] = WeakKeyDictionary()
 _MODELS_SHOWN = 4
 _BISECTIONS = 52
 _SKEWED = 8  # the largest amount over the median, beyond which a linear axis hides the body
@@ -180,9 +182,18 @@ def nil_notes(nil: float) -> list[str]:
     return [f"For losses above zero, without {counted(nil, 'nil claim')}."] if nil else []
 
 
+def curve_of(claims: Claims) -> Curve:
+    """Kept for as long as the claims are, since a report draws it many times and it is most of the work."""
+    if claims not in _CURVES:
+        _CURVES[claims] = estimate_curve(claims)
+    return _CURVES[claims]
+
+
 def view_of(subject: Subject, above: float | None) -> View:
     claims, nil = without_nil(subject)
-    view = View.of(survival(claims, above), nil)
+    if above is None:
+        announce((curve := curve_of(claims)).warnings, curve.method)
+    view = View.of(curve if above is None else survival(claims, above), nil)
     if not len(view.amounts):
         raise InputError("The claims mark no amount, so there is nothing to draw.")
     return view
