@@ -9,6 +9,8 @@ from jaxloss.runtime import take
 from jaxloss.solvers import Options, Solution, Status
 
 _LARGE = 80_000
+# A single family that has not arrived by then is crawling along a ridge.
+_SINGLE_STEPS = 100
 _SAME_LOGLIK = 1e-3
 # A component with hardly more claims than coefficients describes just them. So does a very narrow one with a few more.
 _SPARE_CLAIMS, _CLUSTER_CLAIMS, _CLUSTER_SPREAD = 0.8, 6, 0.02
@@ -29,7 +31,8 @@ class Summit(NamedTuple):
 def polish(bound: RatedModel) -> Options:
     """On many rows the likelihood is so nearly quadratic that the last step, which needs no pass, can be longer."""
     rows = min(len(bound.claims), bound.claims.n)
-    return Options(decrement=min(1e-13 * rows**2, 0.1) if rows > _LARGE else 1e-12)
+    steps = 400 if len(bound.plan.parts) > 1 else _SINGLE_STEPS
+    return Options(max_steps=steps, decrement=min(1e-13 * rows**2, 0.1) if rows > _LARGE else 1e-12)
 
 
 def collapsed(bound: RatedModel, solution: Solution) -> np.ndarray:

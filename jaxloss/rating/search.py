@@ -21,6 +21,7 @@ from jaxloss.solvers import Options, Status
 _EXPLORE = Options(em_steps=6, max_steps=50, decrement=1e-4)
 _FEW_ROWS, _SEARCHED_ROWS, _ROWS_PER_COEFFICIENT = 2000, 20_000, 60
 _MOST_ROUNDS = 3
+_GUESSING, _GUESSED_ROWS = Options(max_steps=25, decrement=1e-4), 400
 # Where the factors move the threshold, a plain fit need only place it roughly.
 _THRESHOLD_ROWS = 300
 
@@ -99,11 +100,19 @@ def _single(bound: RatedModel, first: np.ndarray, pilot: starts.Pilot) -> Summit
     """The plain fit may have run off where the factors would not, so other starts follow any doubt."""
     summit = climb(bound, first, bound.free)
     simple = bound.guide.free.sum() <= 2 or len(bound.claims) > _SEARCHED_ROWS
-    if simple and covariance(bound, summit) is not None:
+    if (regular := covariance(bound, summit) is not None) and simple:
         return summit
-    points = starts.with_slopes(bound, starts.guesses(bound), pilot)
-    tried = bound.solve(points, Options(max_steps=40, decrement=1e-4, to_beat=summit.solution.value - 1e3))
-    other = climb(bound, best_of(bound, tried).point, bound.free)
+    # They keep the slopes just found, and so can be compared on few rows. Only a clear winner is followed on all.
+    here, coarse = summit.solution.point, bound.on(starts.spaced(bound.claims.upper, _GUESSED_ROWS))
+    intercepts = bound.free & np.isin(np.arange(len(here)), bound.firsts)
+    guesses = starts.with_slopes(bound, starts.guesses(bound), pilot)
+    tried = coarse.solve(np.r_[[here], np.where(intercepts, guesses, here)], _GUESSING, intercepts)
+    winner = best_of(coarse, tried)
+    clear = winner.value >= tried.value[0] + 0.05
+    if not clear and (regular or bound.guide.free.sum() > 2):
+        return summit
+    # On a ridge, the slopes found may be no better than the rough ones.
+    other = climb(bound, winner.point if clear else guesses[0], bound.free)
     return Summit(best_of(bound, join(*(take(own.solution, None) for own in (summit, other)))), bound.free)
 
 
