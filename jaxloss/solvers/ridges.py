@@ -32,7 +32,8 @@ def _gauge(law: Family, width: Real) -> tuple[Real, Array, Array]:
     spread = getattr(law, _BENDING[type(law)][1])
     if isinstance(law, laws.Normal | laws.LogNormal):
         return 0.0, (width / spread) ** 2, spread > width / 2
-    xp, shift, peak = namespace(spread), 0.0, 0.0
+    xp = namespace(spread)
+    shift = peak = xp.zeros(())
     if isinstance(law, laws.GeneralizedGamma):
         shift, peak = xp.log1p(law.shape1), law.shape1
     elif isinstance(law, laws.GB2):

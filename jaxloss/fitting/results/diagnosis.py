@@ -60,6 +60,7 @@ def _best_limit(bound: BoundModel, solved: Solved, limit: str) -> tuple[str, flo
         bound.sample.smallest_deductible > 0 and "pareto" in " ".join(family.limits.values()).split()
     )
     values = {other.name: best_of_family(other, bound.sample)[1] for other in simpler}
+    values = {name: value for name, value in values.items() if value > -np.inf}
     name = max(values, key=values.__getitem__, default="")
     return name, values.get(name, np.nan) - float(solved.solution.value)
 

@@ -83,7 +83,8 @@ class Search:
         self.set_aside, self.excess = None, 0.0
         if (aside := (flaw == Flaw.COLLAPSED) & (tried.solution.status == Status.CONVERGED)).any():
             self.set_aside = tried.take(np.argmax(np.where(aside, values, -np.inf)))
-            self.excess = float(values[aside].max() - values[flaw < Flaw.COLLAPSED].max(initial=-np.inf))
+            sound = values[flaw < Flaw.COLLAPSED]
+            self.excess = float(values[aside].max() - (sound.max() if len(sound) else self.best.solution.value))
 
     def improved_from(self, more: Starts) -> "Search":
         """This search, or one from more starts if that ends higher, and soundly."""
