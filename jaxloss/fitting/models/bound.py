@@ -1,5 +1,6 @@
 """A model bound to claims: which coordinates are free, which values are held, and where the solver may go."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -107,6 +108,12 @@ class BoundModel:
         floors = np.log([SPREAD_FLOOR * sketch.spread for sketch in self.sketches])
         floors = np.where(self.adjustable & (layout.count > 1), floors, -np.inf)
         return Region._make([*columns, floors, np.float64(self.sketches[0].spread) if layout.count == 1 else None])
+
+    def with_straight_steps(self) -> "BoundModel":
+        """The same model, for solves that have no ridge to follow."""
+        straight = copy.copy(self)
+        straight.region = self.region._replace(width=None)
+        return straight
 
     def reordered(self, order: Sequence[int], ground_up: bool = False) -> "BoundModel":
         """The same model with its components in another order."""

@@ -63,14 +63,18 @@ def _race(bound: BoundModel, running: Starts) -> Solved:
     return join(finished, solved.take(going))
 
 
-def _explore_family(bound: BoundModel) -> Solved:
-    """Where the family's starts lead on coarse rows."""
+def _climb(bound: BoundModel) -> Found:
+    """Where the family's starts lead. On many claims one mostly suffices, in straight steps, which cost less."""
     variants = starts.single_starts(bound)
     if bound.free.sum() <= 2 and bound.sample.terms.size > LARGE:
-        first = solve(bound, take(variants, [0]), _HEAT._replace(max_steps=20), coarse=True)
+        straight = bound.with_straight_steps()
+        first = solve(straight, take(variants, [0]), _HEAT._replace(max_steps=20), coarse=True)
         if first.solution.status[0] == Status.CONVERGED:
-            return first
-    return _race(bound, variants)
+            found = Found(*polish(straight, first), first)
+            if found.solved.solution.status[0] == Status.CONVERGED:
+                return found
+    explored = _race(bound, variants)
+    return Found(*polish(bound, explored), explored)
 
 
 def _or_uniform(bound: BoundModel, solved: Solved) -> Solved:
@@ -139,7 +143,7 @@ def _search(bound: BoundModel) -> Found:
     elif lognormal := _as_lognormal(bound):
         solved = _from_lognormal(bound, best_of(lognormal, search_family(lognormal).solved))
     else:
-        found = Found(*polish(bound, explored := _explore_family(bound)), explored)
+        found = _climb(bound)
         if (solved := _or_uniform(bound, found.solved)) is found.solved:
             return _from_relatives(bound, found)
     return Found(solved, np.ones(1, int), solved)

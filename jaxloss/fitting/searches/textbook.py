@@ -21,9 +21,7 @@ def textbook_options(tolerance: float) -> Options:
 
 def for_textbook(bound: BoundModel) -> BoundModel:
     """Verbelen's EM works on the weights of the truncated law; the others restore the unreported losses."""
-    plain = BoundModel(bound.template, bound.sample, ground_up=not bound.parts[0]._shares_scale)
-    plain.region = plain.region._replace(width=None)
-    return plain
+    return BoundModel(bound.template, bound.sample, ground_up=not bound.parts[0]._shares_scale).with_straight_steps()
 
 
 def iterates(bound: BoundModel, start: Starts, options: Options) -> Solved:
