@@ -23,7 +23,7 @@ def check_aliases(gram: np.ndarray, names: Sequence[str], among: str = "claims")
             lower[j:, j] = left / np.sqrt(left[0])
             continue
         shares = np.abs(np.linalg.solve(scaled[:j, :j], scaled[:j, j]))
-        partners = [quoted(names[i]) for i in np.flatnonzero(shares > 1e-5) if i]
+        partners = [quoted(names[i]) for i in np.flatnonzero(shares > 1e-5).tolist() if i]
         if not partners:
             raise InputError(
                 f"{quoted(name)} does not vary among the {among}, so it is aliased with the intercept and its effect "

@@ -232,7 +232,7 @@ class Design:
         from scipy.interpolate import BSpline
 
         knots = self.knots[label]
-        if outside := np.count_nonzero((values < knots[0]) | (values > knots[-1])):
+        if outside := int(np.sum((values < knots[0]) | (values > knots[-1]))):
             ends = " to ".join(format_number(end) for end in (knots[0], knots[-1]))
             message = f"{quoted(label)} was fitted from {ends}, and is held level for {counted(outside, 'row')} beyond."
             warnings.warn(message, FitWarning, stacklevel=2)

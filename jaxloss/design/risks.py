@@ -45,7 +45,8 @@ def _frame(table: TableLike, columns: Sequence[str]) -> "pd.DataFrame":
     try:
         if isinstance(table, Mapping):
             cells = {name: np.asarray(own) if isinstance(own, pd.Series) else own for name, own in table.items()}
-            table = pd.DataFrame(cells, index=None if any(map(np.ndim, cells.values())) else [0], copy=False)
+            single = all(pd.api.types.is_scalar(own) for own in cells.values())
+            table = pd.DataFrame(cells, index=[0] if single else None, copy=False)
         elif isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table):
             table = pd.DataFrame(list(table))
     except ValueError as error:
@@ -100,7 +101,7 @@ class Risks:
         def number(cell: float) -> float:
             return cell if isinstance(cell, int) else float(cell)
 
-        spell = {name: number if self.kind(name) == "numbers" else level_text for name in self.frame}
+        spell = {name: number if self.kind(name) == "numbers" else level_text for name in self.frame.columns}
         return {str(name): list(map(own, self.frame[name].tolist())) for name, own in spell.items()}
 
     @classmethod

@@ -52,7 +52,7 @@ class RatedAscent(Ascent):
     def _expanded(self, point: Array, answer: Sums) -> Expansion:  # type: ignore[override]
         """During the EM steps the pass gives the Hessian of Q, which then stands for both."""
         plan, hessian = self.layout, answer.blocks[:, self.layout.hessian_index]
-        observed, exact, log_density, log_window = np.moveaxis(answer.components, -1, 0)
+        observed, exact, log_density, log_window = answer.components.transpose(2, 0, 1)
         firsts = [span.start for span in plan.spans]
         metric = np.repeat(answer.scores + np.abs(hessian[:, firsts, firsts]), plan.widths, axis=1) * self.squares
         log_spread = np.where(exact > 0.5, -log_density / exact - _NORMAL_ENTROPY, np.inf)

@@ -93,11 +93,11 @@ class RatedModel:
         """Intercepts may go where the plain parameters may, and a slope moves no row further in a step than they."""
         guide, size = self.guide, len(self.free)
         low, high, centre = np.full(size, -np.inf), np.full(size, np.inf), np.zeros(size)
-        for own, plain, default in zip((low, high, centre), guide.region, (-np.inf, np.inf, 0.0), strict=False):
+        for own, plain, default in zip((low, high, centre), guide.region[:3], (-np.inf, np.inf, 0.0), strict=True):
             own[self.firsts] = (
                 self._intercepts(guide.layout.table(np.nan_to_num(plain)), default, default) - self.offsets
             )
-        reach = self._intercepts(guide.layout.table(guide.region.reach), _LOGIT_REACH, _LOGIT_REACH)
+        reach = self._intercepts(guide.layout.table(np.asarray(guide.region.reach)), _LOGIT_REACH, _LOGIT_REACH)
         if self.plan.loss is not None:
             reach[0], centre[0] = 1.5 + guide.sample.logs.spread, 0
         return Region(low, high, centre, np.repeat(reach, self.plan.widths) / extent, guide.region.log_spread_floor)

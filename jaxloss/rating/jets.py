@@ -141,11 +141,11 @@ class Placing(NamedTuple):
         return at if self.side > 0 else at.unless(at.x > self.edge, self.edge)
 
     def log_density(self, law: Family, at: Amount, guarded: bool) -> Array:
-        at, log_slope = self._divided(at), 0.0
+        at, log_slope = self._divided(at), None
         if self.edge is not None and self.blur is not None:
             at, log_slope = self._blurred(at)
         value = law._log_density(at) if guarded else law.logpdf_formula(at)
-        if self.edge is not None and self.blur is not None:
+        if log_slope is not None:
             value = value + log_slope
         return value if self.shift is None else value - self.shift
 
@@ -186,7 +186,7 @@ class Rated:
         return found + [Jet(Zero()._log_interval(lower, upper), {})] * self.plan.has_zero
 
     def _densities(self, at: Amount) -> list[Jet]:
-        plan, nil = self.plan, self.plan.has_zero and at.x == 0
+        plan, nil = self.plan, at.x == 0
         # Beside a normal, other components may be asked about negative amounts.
         guarded = len({part.family._of()._positive for part in plan.parts}) > 1
         own = at.unless(nil) if plan.has_zero else at
@@ -222,7 +222,7 @@ class Rated:
             joints = [_only(joint, (batch.label == k) | (batch.label == UNLABELLED)) for k, joint in enumerate(joints)]
         seen, shares = _mixed(joints, self.query.missing[:, None])
         whole, _ = _mixed(logits if windows is None else list(map(Jet.plus, windows, logits)))
-        log_windows = [0.0] * len(shares) if windows is None else [own.value for own in windows]
+        log_windows: list[Real] = [0.0] * len(shares) if windows is None else [own.value for own in windows]
         return seen.plus(whole, -1), shares, [own.value for own in evidence], log_windows
 
 

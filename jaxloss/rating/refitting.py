@@ -72,7 +72,7 @@ class Refitter:
         if self.bound.regression.edged:
             return None
         here = take(self.bound.solve(self.point, Options(max_steps=0), self.free), 0)
-        return covariance(self.bound, Summit(here._replace(status=Status.CONVERGED), self.free))
+        return covariance(self.bound, Summit(here._replace(status=np.array(Status.CONVERGED)), self.free))
 
     def _columns(self, key: str, term: Term) -> np.ndarray:
         regression, dropped = self.bound.regression, np.zeros(len(self.point), bool)

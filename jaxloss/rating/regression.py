@@ -16,7 +16,10 @@ from jaxloss.fitting import flatten
 from jaxloss.likelihood import held_name
 from jaxloss.runtime import Array, namespace
 
-LOSS, ZERO, WEIGHT = "loss", "zero", "weight"
+Role: TypeAlias = Literal["loss", "zero", "weight", "parameter"]
+LOSS: Role = "loss"
+ZERO: Role = "zero"
+WEIGHT: Role = "weight"
 FormulaLike: TypeAlias = str | Mapping[str, str]
 
 
@@ -33,7 +36,7 @@ class Predictor(NamedTuple):
     """One linear predictor. Links are the log for the loss and positive parameters, and logits for shares."""
 
     label: str  # such as "loss", "mu[0]", "weight[1]" or "zero"
-    role: Literal["loss", "zero", "weight", "parameter"]
+    role: Role
     key: str | None  # of its formula, if it has one
     components: tuple[int, ...]  # those it belongs to, any mass at zero apart
     parameter: str | None
@@ -104,13 +107,18 @@ class Regression:
         found: list[Predictor] = []
         offered: list[str] = []
 
-        def add(label: str, role: str, keys: list[str], *place: object, intercept: bool = True) -> None:
+        def add(
+            label: str,
+            role: Role,
+            keys: list[str],
+            components: tuple[int, ...] = (),
+            parameter: str | None = None,
+            kind: Kind | None = None,
+            intercept: bool = True,
+        ) -> None:
             key, start = next((key for key in keys if key in self.designs), None), found[-1].span.stop if found else 0
-            size = (1 if key is None else len(self.designs[key].names)) - (not intercept)
-            components, parameter, kind = place or ((), None, None)
-            found.append(
-                Predictor(label, role, key, components, parameter, kind, slice(start, start + size), intercept)
-            )  # type: ignore[arg-type]
+            span = slice(start, start + (1 if key is None else len(self.designs[key].names)) - (not intercept))
+            found.append(Predictor(label, role, key, components, parameter, kind, span, intercept))
             offered.append(label.partition("[")[0])
 
         if LOSS in self.designs:
@@ -126,7 +134,7 @@ class Regression:
                 add(label, "parameter", _spellings(label, part.name, name), owners, name, part.kinds[name])
         if self.positive._parts()[1] is None:
             for k in range(1, len(self.parts)):
-                add(f"{WEIGHT}[{k}]", WEIGHT, [WEIGHT], (k,), None, None)
+                add(f"{WEIGHT}[{k}]", WEIGHT, [WEIGHT], (k,))
         if unused := [key for key in self.designs if all(own.key != key for own in found)]:
             raise InputError(
                 f"No formula can go under the key {quoted(unused[0])} in this model. Use "

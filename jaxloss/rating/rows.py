@@ -54,7 +54,9 @@ def _batch(claims: Claims, labels: np.ndarray | None, inputs: Sequence[Inputs], 
     if claims.deductible.any() or claims.upper_truncation.min() < np.inf:
         start, end = Amount.of(own(window_start(claims))), unless_open(own(claims.upper_truncation))
     return Batch(
-        *((lower, None, None) if exact else (None, lower, unless_open(own(claims.upper)))),
+        lower if exact else None,
+        None if exact else lower,
+        None if exact else unless_open(own(claims.upper)),
         start,
         end,
         np.ascontiguousarray(own(claims.weight)),

@@ -171,10 +171,10 @@ def _ordered(bound: RatedModel, summit: Summit) -> Summit:
         np.eye(len(point)),
         [0 if part.weight is None else np.eye(len(point))[plan.spans[part.weight]] for part in plan.parts],
     )
-    for part, k in zip(plan.parts, order, strict=True):
-        for new, old in zip(part.sources, plan.parts[k].sources, strict=True):
-            if new is not None and old is not None:
-                turn[plan.spans[new]] = np.eye(len(point))[plan.spans[old]]
+    for part, k in zip(plan.parts, order.tolist(), strict=True):
+        for new, was in zip(part.sources, plan.parts[k].sources, strict=True):
+            if new is not None and was is not None:
+                turn[plan.spans[new]] = np.eye(len(point))[plan.spans[was]]
         if part.weight is not None:
             turn[plan.spans[part.weight]] = logits[k] - logits[order[0]]
     back, old = np.linalg.inv(turn), summit.solution

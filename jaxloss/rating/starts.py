@@ -39,8 +39,8 @@ def pilot_for(regression: Regression, factors: Factors, slopes: np.ndarray | Non
     claims, key = factors.claims, _size_key(regression)
     if key is None:
         return Pilot(None, np.zeros(0), np.zeros(len(claims)))
-    matrix, offset, *_ = designs_for(regression, factors)[key]
-    offset = 0.0 if offset is None else offset
+    matrix, given, *_ = designs_for(regression, factors)[key]
+    offset = 0.0 if given is None else given
     if slopes is None and not flat:
         amounts = claims.lower
         if amounts.min() <= 0:

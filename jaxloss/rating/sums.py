@@ -45,7 +45,8 @@ def _predictors(plan: Plan, batch: Batch, point: Array) -> list[Array]:
     values = []
     for design, span in zip(plan.designs, plan.spans, strict=True):
         value = point[:, span] if design == CONSTANT else batch.matrices[design].times(point[:, span])
-        values.append(value if design == CONSTANT or batch.offsets[design] is None else value + batch.offsets[design])
+        offset = None if design == CONSTANT else batch.offsets[design]
+        values.append(value if offset is None else value + offset)
     return values
 
 
@@ -63,7 +64,8 @@ def _row_terms(plan: Plan, batch: Batch, query: Query, predictors: list[Array]) 
 
     slopes, extras = [jet.terms.get((j,), 0.0) for j in range(len(plan.designs))], list[Real]()
     for part, share, log_evidence, log_window in zip(plan.parts, shares, evidence, log_windows, strict=False):
-        exact, log_density = 0.0, 0.0
+        exact: Real = 0.0
+        log_density: Real = 0.0
         if batch.amount is not None:
             exact, log_density = share, log_evidence + (batch.amount.log if part.family._of()._positive else 0)
         extras += [share, exact, *(share * xp.maximum(log, -1e300) for log in (log_density, log_window))]
@@ -86,7 +88,7 @@ def _compiled_row_terms(plan: Plan, batch: Batch, query: Query, predictors: list
 
 
 def _products(plan: Plan, batch: Batch, terms: RowTerms) -> Sums:
-    problems, gradient = len(terms.value), {}
+    problems, gradient = len(terms.value), dict[int, Array]()
     matrices = dict(enumerate(batch.matrices)) | {CONSTANT: Matrix(xp.ones((1, len(batch.count))))}
     for (design, members), slopes in zip(plan.members.items(), terms.slopes, strict=True):
         totals = matrices[design].totals(slopes).reshape(problems, len(members), -1)
