@@ -119,7 +119,8 @@ def _in_bands(losses: Losses, knots: np.ndarray) -> np.ndarray:
 
 def _with_floor(body: Body, claims: Claims) -> Body:
     """Reach down to the smallest deductible, with an atom for any nil claims."""
-    floor, stretches = float(claims.deductible.min()), []
+    floor = float(claims.deductible.min())
+    stretches: list[tuple[float, ...]] = []
     if nil := claims.weight[claims.upper <= 0].sum():
         paid = max(claims.weight[(claims.upper > 0) & (claims.deductible == 0)].sum(), 0.5)
         fall = np.log1p(nil / paid)

@@ -13,8 +13,8 @@ import numpy as np
 class _Tail(NamedTuple):
     """The index at the reference depth and the power of the depth by which it grows, each with a doubt."""
 
-    index: float
-    log_index_sd: float
+    alpha: float
+    log_alpha_sd: float
     growth: float
     growth_sd: float
     weight: float
@@ -51,8 +51,8 @@ def index_prior(bounds: np.ndarray, lumpy: np.ndarray) -> Prior:
     walk, tilt = _brownian(depth - _REFERENCE_DEPTH), np.outer(trend, trend)
     kinds = [
         (
-            np.log(tail.index) + tail.growth * trend,
-            tail.log_index_sd**2 + tail.growth_sd**2 * tilt + roughness**2 * walk + shared,
+            np.log(tail.alpha) + tail.growth * trend,
+            tail.log_alpha_sd**2 + tail.growth_sd**2 * tilt + roughness**2 * walk + shared,
             tail.weight * weight,
         )
         for tail, (roughness, weight) in itertools.product(_TAILS, _ROUGHNESS)
