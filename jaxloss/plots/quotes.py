@@ -73,7 +73,7 @@ def prices(prices: Prices, ax: Axes | None = None, *, layer: int | str = 0) -> A
     finish(
         ax,
         prices.layers[index].name,
-        [f"Bars are {percent(prices.level)} intervals." + " A cross: contradicted." * crossed],
+        [f"Bars are {percent(prices.level)} intervals." + " Cross: contradicted at 90%." * crossed],
     )
     ax.grid(False, axis="y")
     ax.tick_params(axis="y", length=0)
