@@ -109,8 +109,11 @@ def _judge(fit: jl.Fit, truth: Family, inside: list[jl.Fit], rng: np.random.Gene
     shortfall = max([value, *others]) - fit.loglik
     if fit.converged:
         return ("unwarned shortfall" if shortfall > TOLERANCE else "maximum"), shortfall
-    if value > max([fit.loglik, *others]) - TOLERANCE and rival.is_strict_maximum(rival.climb(best, size=0.05)):
-        return "false verdict", shortfall
+    if value > max([fit.loglik, *others]) - TOLERANCE:
+        # A point below the fit refutes nothing: on a curved ridge it can look like a peak along every straight line.
+        peak = rival.climb(best, size=0.05)
+        if rival.value(peak) > fit.loglik - 1e-6 and rival.is_strict_maximum(peak):
+            return "false verdict", shortfall
     if shortfall <= TOLERANCE or fit._collapsed:
         return "no regular maximum", shortfall
     if "any maximum lies beyond" in fit.warnings[0] and max(others, default=-np.inf) < fit.loglik + TOLERANCE:
