@@ -77,7 +77,9 @@ def backtest(title: str, populations: dict[str, np.ndarray], options: argparse.N
         for index, layer in enumerate(options.layers):
             rows.append([f"{n:,}", layer, *scores(results[..., index])])
             if options.each:
-                rows += [["", f"  {name}", *scores(results[:, i, None, :, index])] for i, name in enumerate(populations)]
+                rows += [
+                    ["", f"  {name}", *scores(results[:, i, None, :, index])] for i, name in enumerate(populations)
+                ]
     columns = ["claims", "layer", "burning cost's error", "error over that", "price / truth", "cover", "truth above"]
     return Table(f"{title}: {', '.join(populations)}", [*columns, "width over that error", "refused"], rows)
 

@@ -83,7 +83,7 @@ class Dual(NDArrayOperatorsMixin):
         return _RULES[function](*arguments, **options) if function in _RULES else NotImplemented
 
 
-def value_of(operand: Operand) -> Any:
+def value_of(operand: object) -> Any:
     return operand.value if type(operand) is Dual else operand
 
 

@@ -112,13 +112,13 @@ def _accept(options: Options, state: State, tried: Expansion) -> tuple[State, Ar
 
 
 def _along_ridges(
-    layout: Layout, region: Region, state: State, free: Array, gain: Array
+    layout: Layout, region: Region, width: Real, state: State, free: Array, gain: Array
 ) -> tuple[Proposal, Array, Array]:
     """A Newton step that bends with a ridge. Also gives its trial point, and who is pinned against a bound."""
     point, at, xp = state.point, state.at, namespace(state.point)
 
     def attempt(free: Array) -> tuple[Line, Proposal]:
-        curve = way_from(point, layout.families[0], free, region.centre, region.reach, region.width)
+        curve = way_from(point, layout.families[0], free, region.centre, region.reach, width)
         hessian = curve.hessian(at.gradient, at.hessian)
         strides = functools.partial(stride, state.decrement, gain)
         return curve, propose(at.gradient, hessian, at.metric, free, state.radius, curve.reach, strides)
@@ -128,7 +128,7 @@ def _along_ridges(
     if xp is not np or pinned.any():
         curve, proposal = attempt(free := free & ~pinned)
     trial, share = curve.within(xp.where(free, proposal.move, 0), region.low, region.high)
-    return proposal._replace(gain=proposal.gain * share), xp.where(free, trial, point), pinned.any(1)
+    return proposal._replace(gain=proposal.gain * share), xp.where(free, trial, point), xp.any(pinned, axis=1)
 
 
 def _verdict(settings: Settings, state: State, proposal: Proposal, settled: Array, interior: Array) -> Array:
@@ -188,7 +188,7 @@ class Ascent:
             proposal = self._propose(region, now.point, problems.held, now.at, free, now.radius, in_em)
             trial = xp.where(free, xp.clip(now.point + proposal.move, region.low, region.high), now.point)
         else:
-            proposal, trial, pinned = _along_ridges(self.layout, region, now, free, gain)
+            proposal, trial, pinned = _along_ridges(self.layout, region, region.width, now, free, gain)
             interior = interior & ~pinned
         settled = accepted & (xp.abs(gain) < options.relative_change * xp.abs(state.at.value + problems.log_jacobian))
         return now._replace(
