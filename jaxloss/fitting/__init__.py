@@ -1,6 +1,6 @@
 """Starts, searches and standard errors: from claims and a model to a fit."""
 
-from jaxloss.fitting.driver import MAX_RESTARTS, fit, fit_sample, prepare
+from jaxloss.fitting.driver import checked_search, fit, fit_sample, prepare
 from jaxloss.fitting.models.bound import BoundModel, coordinate
 from jaxloss.fitting.models.checks import check_informative, check_magnitude
 from jaxloss.fitting.models.coordinates import Solved, Starts, law_at, law_of, start_at

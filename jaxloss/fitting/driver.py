@@ -30,7 +30,7 @@ from jaxloss.fitting.searches.splices import choose_threshold
 from jaxloss.fitting.searches.textbook import for_textbook, iterates, textbook_options
 from jaxloss.fitting.searches.thresholds import profile_scales
 
-MAX_RESTARTS = 100_000
+_MAX_RESTARTS = 100_000
 # A textbook run that ends this far below its maximum, in log-likelihood, has not converged.
 _SHORTFALL = 1e-4
 
@@ -47,35 +47,8 @@ def fit(
     tolerance: float = 1e-4,
     labels: ArrayLike | None = None,
 ) -> Fit:
-    """Fit a model to claims by maximum likelihood. A doubtful fit is returned with `warnings`.
-
-    Args:
-        claims: `Claims`, or a plain array of exact ground-up losses.
-        model: A name such as "gamma", "lognormal:3", "lognormal:auto" or "zero+gamma" (with a share of nil claims), or
-            a distribution with parameters unset.
-        start: A distribution, or a dict with keys of `Fit.params`. The fit is then the maximum that it leads to,
-            with its Erlang shapes and splice threshold held.
-        seed: Chooses the random starts of a mixture.
-        criterion: "bic" or "aic", for what the model leaves to "auto".
-        restarts: Random starts of a mixture; further rounds vary the best. The default grows with the components.
-        method: "fast", or "textbook" for plain EM from `start` with its full `trace`.
-        tolerance: The textbook stopping rule: a relative change in the log-likelihood of the log amounts.
-        labels: For each input row, the mixture component (from 0) that it is known to come from, or None, NaN or -1.
-            Components then keep these numbers instead of being ordered by median.
-
-    >>> import jaxloss as jl
-    >>> claims = jl.Claims.from_payments([30, 50, 80, 120, 150], [0, 10, 10, 20, 30], [80, 100, 100, 150, 150])
-    >>> round(fit(claims, "exponential").params["scale"], 6)
-    107.5
-    """
-    parsed, criterion = as_model(model), check_criterion(criterion)
-    seed = check_whole("seed", seed, 0)
-    if restarts is not None:
-        restarts = check_whole("restarts", restarts, 1, MAX_RESTARTS)
-    if method not in ("fast", "textbook"):
-        raise InputError(f'The method must be "fast" or "textbook", not {method!r:.40}.')
-    if parsed.auto and (start is not None or method == "textbook"):
-        raise InputError(f"A start or the textbook method needs a set number of components, not {parsed.name}.")
+    """`jaxloss.fit` without rating factors."""
+    parsed, seed, criterion, restarts = checked_search(model, start, seed, criterion, restarts, method)
     claims = as_claims(claims)
     sample = prepare(claims, None if labels is None else as_labels(labels, claims, parsed))
     if method == "textbook":
@@ -84,6 +57,20 @@ def fit(
         result = fit_sample(parsed, sample, start, seed, criterion, restarts)
     announce(result.warnings, result.model)
     return result
+
+
+def checked_search(
+    model: ModelLike, start: Start | None, seed: int, criterion: str, restarts: int | None, method: str
+) -> tuple[Model, int, str, int | None]:
+    """The model, seed, criterion and restarts of a call to `fit`."""
+    parsed, criterion, seed = as_model(model), check_criterion(criterion), check_whole("seed", seed, 0)
+    if restarts is not None:
+        restarts = check_whole("restarts", restarts, 1, _MAX_RESTARTS)
+    if method not in ("fast", "textbook"):
+        raise InputError(f'The method must be "fast" or "textbook", not {method!r:.40}.')
+    if parsed.auto and (start is not None or method == "textbook"):
+        raise InputError(f"A start or the textbook method needs a set number of components, not {parsed.name}.")
+    return parsed, seed, criterion, restarts
 
 
 def prepare(claims: Claims | ArrayLike, labels: np.ndarray | None = None) -> Sample:

@@ -69,13 +69,9 @@ def fit(
             tolerance=tolerance,
             labels=labels,
         )
-    parsed, criterion, seed = fitting.as_model(model), fitting.check_criterion(criterion), check_whole("seed", seed, 0)
-    if restarts is not None:
-        restarts = check_whole("restarts", restarts, 1, fitting.MAX_RESTARTS)
     if method != "fast":
         raise InputError(f'With a formula the method must be "fast", not {method!r:.40}. Leave it unset.')
-    if parsed.auto and start is not None:
-        raise InputError(f"A start needs a set number of components, not {parsed.name}.")
+    parsed, seed, criterion, restarts = fitting.checked_search(model, start, seed, criterion, restarts, method)
     factors = Factors.of(as_claims(claims), formula, data, pooling=False)
     known = None if labels is None else fitting.as_labels(labels, factors.claims, parsed)
     result = fit_factors(parsed, factors, start, seed, criterion, restarts, known)
@@ -169,12 +165,8 @@ def bootstrap(
     if isinstance(fit, Ranking) and isinstance(fit.best, RatedFit):
         raise InputError("A ranking with rating factors cannot be bootstrapped whole. Pass one fit, such as its best.")
     if not isinstance(fit, RatedFit):
-        return resampling.bootstrap(
-            fit, replicates, kind, seed, bias_corrected=bias_corrected, tolerance=tolerance, progress=progress
-        )
-    replicates, seed = check_request(fit, replicates, seed)
-    if kind not in ("parametric", "resample"):
-        raise InputError(f'The kind must be "parametric" or "resample", not {kind!r:.40}.')
+        return resampling.bootstrap(fit, replicates, kind, seed, bias_corrected, tolerance, progress)
+    replicates, seed = check_request(fit, replicates, seed, kind)
     if tolerance is not None:
         raise InputError("The textbook iteration has no rating factors. Leave tolerance unset.")
     result = rated_bootstrap(fit, replicates, kind, seed, bool(bias_corrected), progress)

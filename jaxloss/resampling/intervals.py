@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import dataclass
-from typing import overload
 
 import jax
 import numpy as np
@@ -208,61 +207,17 @@ def _bootstrap(
     return Bootstrap(whole, kind, seed, notes, warnings, laws, outcome, bias_corrected)
 
 
-@overload
-def bootstrap(
-    fit: Fit,
-    replicates: int = 1000,
-    kind: str = "parametric",
-    seed: int = 0,
-    *,
-    bias_corrected: bool | None = None,
-    tolerance: float | None = None,
-    progress: Progress | None = None,
-) -> Bootstrap: ...
-@overload
-def bootstrap(
-    fit: Ranking,
-    replicates: int = 1000,
-    kind: str = "parametric",
-    seed: int = 0,
-    *,
-    bias_corrected: bool | None = None,
-    tolerance: float | None = None,
-    progress: Progress | None = None,
-) -> PooledBootstrap: ...
 def bootstrap(
     fit: Fit | Ranking,
-    replicates: int = 1000,
-    kind: str = "parametric",
-    seed: int = 0,
-    *,
-    bias_corrected: bool | None = None,
-    tolerance: float | None = None,
-    progress: Progress | None = None,
+    replicates: int,
+    kind: str,
+    seed: int,
+    bias_corrected: bool | None,
+    tolerance: float | None,
+    progress: Progress | None,
 ) -> Bootstrap | PooledBootstrap:
-    """Refit a model to many replicates of its claims, each from the estimate and to convergence.
-
-    Args:
-        fit: The result of `fit`. Or a ranking, whose models then share the replicates by Akaike weight, so that
-            intervals allow for the choice of model.
-        replicates: How many.
-        kind: "parametric" simulates every claim under its own deductible, limit and bands; "resample" draws claims
-            with replacement.
-        seed: The replicates depend on it alone.
-        bias_corrected: Whether intervals allow for refits that fall mostly on one side of the estimate, as the
-            price of a high layer does. The default is no for a fit, and yes for a ranking.
-        tolerance: If given, refits are textbook EM with this stopping rule. A loose one makes intervals too narrow.
-        progress: Called with the number of replicates done, their total and the model's name.
-
-    >>> import jaxloss as jl
-    >>> fit = jl.fit([100, 200, 600, 900], "exponential")
-    >>> low, high = bootstrap(fit, 200).interval(lambda law: law.layer(500, 1000), level=0.9)
-    >>> bool(low < fit.distribution.layer(500, 1000) < high)
-    True
-    """
-    replicates, seed = check_request(fit.best if isinstance(fit, Ranking) else fit, replicates, seed)
-    if kind not in ("parametric", "resample"):
-        raise InputError(f'The kind must be "parametric" or "resample", not {kind!r:.40}.')
+    """`jaxloss.bootstrap` without rating factors."""
+    replicates, seed = check_request(fit.best if isinstance(fit, Ranking) else fit, replicates, seed, kind)
     corrected = isinstance(fit, Ranking) if bias_corrected is None else bool(bias_corrected)
 
     def one(own: Fit, count: int, own_seed: int, before: int) -> Bootstrap:

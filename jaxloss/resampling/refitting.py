@@ -21,7 +21,9 @@ Progress = Callable[[int, int, str], None]
 Outcome = TypeVar("Outcome")
 
 
-def check_request(fit: object, replicates: int, seed: int) -> tuple[int, int]:
+def check_request(fit: object, replicates: int, seed: int, kind: str = "parametric") -> tuple[int, int]:
+    if kind not in ("parametric", "resample"):
+        raise InputError(f'The kind must be "parametric" or "resample", not {kind!r:.40}.')
     if not isinstance(fit, Fit):
         raise InputError(f"Pass the result of fit, or a ranking's best, not a {type(fit).__name__}.")
     return check_whole("replicates", replicates, 1, MAX_REPLICATES), check_whole("seed", seed, 0)

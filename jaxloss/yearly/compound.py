@@ -27,7 +27,7 @@ _MANY_CLAIMS = 500
 Reader = Callable[[Grid, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
-def _power_above(value: np.ndarray) -> np.ndarray:
+def _power_above(value: np.ndarray | float) -> np.ndarray:
     return 2.0 ** np.ceil(np.log2(np.clip(value, 1e-100, 1e100)) - 1e-9)
 
 
