@@ -1,7 +1,7 @@
 """Many plausible distributions, from a bootstrap or a posterior, and intervals for anything computed from them."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import jax
 import numpy as np
@@ -96,6 +96,21 @@ def _parameter(laws: Distribution, name: object, batch_axes: int) -> np.ndarray:
     if not isinstance(name, str) or name not in named:
         raise InputError(f"Give a function of the distribution or one of {', '.join(named)}, not {name!r:.60}.")
     return np.array(named[name], dtype=float)
+
+
+@runtime_checkable
+class FittedCounts(Protocol):
+    """A fit to claim counts, which draws its own uncertainty."""
+
+    def bootstrap(self, replicates: int, seed: int) -> Any: ...
+
+    def posterior(self, draws: int, seed: int) -> Any: ...
+
+
+def refuse_for_counts(**given: bool) -> None:
+    """Options for a law of amounts would be ignored."""
+    if names := [name for name, is_given in given.items() if is_given]:
+        raise InputError(f"A fit to counts takes no {' or '.join(names)}. Leave that out.")
 
 
 class Draws(Displayable):

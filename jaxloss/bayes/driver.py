@@ -19,6 +19,7 @@ from jaxloss.bayes.target import Target
 from jaxloss.claims import Claims, as_claims
 from jaxloss.design import TableLike
 from jaxloss.distributions import Distribution
+from jaxloss.draws import FittedCounts, refuse_for_counts
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, as_model, flatten
 from jaxloss.rating import Factors, FormulaLike, RatedFit, fit_factors
@@ -55,7 +56,7 @@ def posterior(
     """Draw from the posterior of any model that `fit` accepts. A doubtful result is returned with `warnings`.
 
     Args:
-        claims: `Claims` or an array of losses; or a `Fit`, and then no model.
+        claims: `Claims` or an array of losses; or a `Fit` or a `CountFit`, and then no model.
         model: As for `fit`. Erlang shapes, thresholds and the number of components are held at the fit's.
         priors: Keys of `Fit.params` mapped to NumPyro distributions, in the unit of the claims. Others get defaults.
         draws: Draws kept from each chain.
@@ -75,6 +76,10 @@ def posterior(
     seed = check_whole("seed", seed, 0)
     if method not in ("nuts", "laplace"):
         raise InputError(f'The method must be "nuts" or "laplace", not {method!r:.40}.')
+    if isinstance(claims, FittedCounts):
+        unused = {"model": model, "priors": priors, "formula": formula, "data": data}
+        refuse_for_counts(**{name: value is not None for name, value in unused.items()}, method=method != "nuts")
+        return claims.posterior(draws * chains, seed)
     if formula is None and data is None:
         fit = as_fit(claims, model, seed)
     elif isinstance(claims, Fit) or model is None:

@@ -9,6 +9,7 @@ from jaxloss import fitting, resampling
 from jaxloss.basics import announce, check_whole
 from jaxloss.claims import Claims, as_claims
 from jaxloss.design import TableLike
+from jaxloss.draws import FittedCounts, refuse_for_counts
 from jaxloss.errors import InputError
 from jaxloss.fitting import Fit, ModelLike, Ranking, Start
 from jaxloss.rating.factors import Factors
@@ -145,8 +146,8 @@ def bootstrap(
     """Refit a model to many replicates of its claims, each from the estimate and to convergence.
 
     Args:
-        fit: The result of `fit`. Or a ranking, whose models then share the replicates by Akaike weight, so that
-            intervals allow for the choice of model. With rating factors, the result is a `RatedBootstrap`.
+        fit: The result of `fit` or `fit_counts`. Or a ranking, whose models then share the replicates by Akaike
+            weight, so that intervals allow for the choice of model. Rating factors give a `RatedBootstrap`.
         replicates: How many.
         kind: "parametric" simulates every claim under its own deductible, limit and bands; "resample" draws claims
             with replacement.
@@ -162,6 +163,11 @@ def bootstrap(
     >>> bool(low < fit.distribution.layer(500, 1000) < high)
     True
     """
+    if isinstance(fit, FittedCounts):
+        refuse_for_counts(
+            kind=kind != "parametric", bias_corrected=bool(bias_corrected), tolerance=tolerance is not None
+        )
+        return fit.bootstrap(replicates, seed)
     if isinstance(fit, Ranking) and isinstance(fit.best, RatedFit):
         raise InputError("A ranking with rating factors cannot be bootstrapped whole. Pass one fit, such as its best.")
     if not isinstance(fit, RatedFit):

@@ -145,3 +145,14 @@ def test_no_claims_at_all():
 def test_bad_input_gets_its_cause(call, message):
     with pytest.raises(jl.InputError, match=message):
         call()
+
+
+def test_the_usual_calls_sample_a_count_fit():
+    fit = jl.fit_counts([13, 15, 20], model="poisson")
+    # Refits are Poisson(48) / 3, and Jeffreys' posterior is a gamma with shape 48.5 and rate 3.
+    assert jl.bootstrap(fit, 4000).params["rate"].std() == pytest.approx(48**0.5 / 3, rel=0.05)
+    assert jl.posterior(fit).params["rate"].mean() == pytest.approx(48.5 / 3, rel=0.01)
+    with pytest.raises(jl.InputError, match="takes no kind"):
+        jl.bootstrap(fit, kind="resample")
+    with pytest.raises(jl.InputError, match="takes no priors"):
+        jl.posterior(fit, priors={})
