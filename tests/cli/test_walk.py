@@ -16,3 +16,10 @@ def test_the_walk_shows_what_its_command_prints(run, tmp_path, monkeypatch):
     blocks = re.findall(r"```text\n(.*?)```", page, re.DOTALL)
     assert [block in printed for block in blocks] == [True] * 3
     assert "The price of a year" in (tmp_path / "price.html").read_text(encoding="utf-8")
+
+
+def test_the_readme_opens_with_the_walks_command_and_its_last_table():
+    readme, walk = ((CHECKOUT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/walk.md"))
+    command, output = re.findall(r"```\w+\n(.*?)```", readme, re.DOTALL)[:2]
+    assert command.startswith("jaxloss price") and command in walk
+    assert "expected loss" in output and output in walk
