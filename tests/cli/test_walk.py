@@ -21,5 +21,7 @@ def test_the_walk_shows_what_its_command_prints(run, tmp_path, monkeypatch):
 def test_the_readme_opens_with_the_walks_command_and_its_last_table():
     readme, walk = ((CHECKOUT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/walk.md"))
     command, output = re.findall(r"```\w+\n(.*?)```", readme, re.DOTALL)[:2]
-    assert command.startswith("jaxloss price") and command in walk
-    assert "expected loss" in output and output in walk
+    assert command.startswith("jaxloss price")
+    assert command in walk
+    assert "expected loss" in output
+    assert output in walk
