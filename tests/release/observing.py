@@ -1,8 +1,9 @@
-"""What a user can see of jaxloss, as plain JSON. `record.py` wrote it down for the release, and the tests look again.
+"""What a user can see of jaxloss, as plain JSON. `record.py` wrote it down for each release, and the tests look again.
 
-The records hold what these functions returned then, so do not change what they look at.
+The records hold what these functions returned then, so only add to what they look at.
 """
 
+import dataclasses
 import enum
 import functools
 import inspect
@@ -24,6 +25,7 @@ HERE = Path(__file__).parent
 AMOUNTS = [0.5, 3.0, 40.0, 700.0, 2500.0, 12_000.0]
 _CLAIMS = "lower upper deductible upper_truncation weight max_loss min_loss row exact banded dropped notes n"
 _FIT = "model params stderr covariance loglik n_params aic bic converged warnings notes steps seed trace"
+RISKS = {"use": ["home", "shop"], "year": [2020, 2027], "age": [30, 95], "tiv": [120, 200]}
 
 
 def recorded(name):
@@ -53,15 +55,23 @@ def contents(saved):
         return {"criterion": saved.criterion, "failures": saved.failures, "fits": fits}
     if isinstance(saved, jl.Distribution):
         return {"type": type(saved).__name__, "repr": repr(saved)}
-    claims = {name: getattr(saved.claims, name) for name in _CLAIMS.split()}
+    claims = {name: getattr(saved.claims, name) for name in _CLAIMS.split()} | history(saved.claims)
+    rated = isinstance(saved, jl.RatedFit)
     return plain(
         {name: getattr(saved, name) for name in _FIT.split()}
+        | ({"coefficients": saved.coefficients} if rated else {"distribution": contents(saved.distribution)})
         | {
-            "distribution": contents(saved.distribution),
             "optima": [[contents(own.distribution), own.loglik, own.starts] for own in saved.optima],
             "claims": claims | {"described": saved.claims.describe_rows(saved.claims.exact)},
         }
     )
+
+
+def history(claims):
+    lines = claims.reconciliation and claims.reconciliation.lines
+    adjustments = dataclasses.asdict(claims.adjustments)
+    adjustments["index"] = list((adjustments["index"] or {}).items())
+    return {"year": claims.year, "years": claims.years, "adjustments": adjustments, "reconciliation": lines}
 
 
 def figures(saved):
@@ -70,6 +80,9 @@ def figures(saved):
         return [figures(fit) for fit in saved.fits]
     if isinstance(saved, jl.Distribution):
         return plain({"sf": saved.sf(np.array(AMOUNTS)[:, None])})
+    if isinstance(saved, jl.RatedFit):
+        tables = {"relativities": saved.relativities(), "residuals": saved.residuals()}
+        return figures(saved.at(RISKS)) | plain(tables)
     found = figures(saved.distribution) | {"loglik": jl.loglik(saved.distribution, saved.claims)}
     if isinstance(saved.distribution, jl.Mixture):
         found["responsibilities"] = saved.responsibilities()
@@ -145,6 +158,15 @@ def _fit(model="lognormal"):
     return jl.fit(_injuries()["amount"], model)
 
 
+def _rated():
+    bills = _injuries()
+    return jl.fit(bills["amount"], "lognormal", formula="provider", data=bills)
+
+
+def _dated():
+    return jl.read_claims(jl.datasets.path("simulated_loss_run"), loss="Paid", claim_id="Claim", date="Loss date")
+
+
 def _gappy():
     return pd.DataFrame({"a": [1, 2, 3, 4, 5, 6, None, 8], "b": [2.2, 3.9, 6.4, None, 9.5, 12.3, 13.8, 16.4]})
 
@@ -170,6 +192,16 @@ RESULTS = {
     "Imputation.posterior": lambda: jl.impute(_gappy()).posterior(draws=100),
     "tails.survival": lambda: jl.tails.survival(_injuries()["amount"]),
     "tails.hill": lambda: jl.tails.hill(_injuries()["amount"], 30),
+    "Claims.reconciliation": lambda: _dated().reconciliation,
+    "Claims.adjustments": lambda: _dated().adjustments,
+    "price of claims": lambda: jl.price(jl.Claims(_injuries()["amount"]), "5 xs 5"),
+    "bootstrap of a ranking": lambda: jl.bootstrap(jl.rank(_injuries()["amount"], ["lognormal", "gamma"]), 39),
+    "fit_counts": lambda: jl.fit_counts([13, 15, 20]),
+    "annual": lambda: jl.annual(jl.Exponential(1), jl.Poisson(3)),
+    "annual_prices": lambda: jl.annual_prices(jl.fit(_dated(), "lognormal"), "500k xs 500k"),
+    "fit with factors": _rated,
+    "bootstrap with factors": lambda: jl.bootstrap(_rated(), 39),
+    "posterior with factors": lambda: jl.posterior(_rated(), draws=100),
 }
 
 
@@ -206,14 +238,17 @@ def commands():
 
 
 def run(arguments, folder):
-    """Run a command in this process. It may name {claims}, {gappy}, {saved} and {out}."""
+    """Run a command in this process. It may name {claims}, {run}, {gappy}, {risks}, {saved} and {out}."""
     places = {
         "claims": jl.datasets.path("massachusetts_bi"),
+        "run": jl.datasets.path("simulated_loss_run"),
         "gappy": folder / "gappy.csv",
+        "risks": folder / "risks.csv",
         "saved": HERE / "format_1",
         "out": folder / "out.csv",
     }
     _gappy().to_csv(places["gappy"], index=False)
+    pd.DataFrame(RISKS).to_csv(places["risks"], index=False)
     result = CliRunner().invoke(app, [part.format(**places) for part in arguments], catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return result.stdout

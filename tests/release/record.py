@@ -1,6 +1,7 @@
-"""How the fixtures here were made, from commit 368d507: `python -m tests.release.record`.
+"""Write down a release: `python -m tests.release.record`.
 
-They are never rewritten, so this refuses to run where they exist. A later release adds files of its own.
+Records are never rewritten, so this refuses to run for a version that has them. Each release ran its own copy of this
+file. A new format gets saved files for what it adds to the one before.
 """
 
 import importlib
@@ -8,13 +9,13 @@ import json
 import re
 import shlex
 import tempfile
-import textwrap
 import warnings
 from pathlib import Path
 
 import numpy as np
 
 import jaxloss as jl
+from jaxloss.saving.fits import VERSION
 from tests.release import observing
 from tests.release.observing import HERE
 
@@ -24,6 +25,7 @@ MODULES = [
     *(f"jaxloss.{name}" for name in ("cli", "datasets", "devices", "distributions", "plots", "tails")),
 ]
 LOGNORMAL = "{claims} --loss amount --model lognormal"
+LOSS_RUN = "{run} --loss Paid --claim-id Claim --date 'Loss date' --model lognormal"
 RUNS = {
     "devices": "devices",
     "demo": "demo",
@@ -33,95 +35,56 @@ RUNS = {
     "price a saved ranking": "price {saved}/ranking.json --layer '5k xs 5k'",
     "price with a bootstrap": f"price {LOGNORMAL} --layer '5 xs 5' --bootstrap 39",
     "price with a posterior": f"price {LOGNORMAL} --layer '5 xs 5' --posterior --draws 100",
+    "price a year": f"price {LOSS_RUN} --layer '500k xs 500k' --annual --reinstatements 1@100%",
+    "price by segment": f"price {LOSS_RUN} --layer '50k xs 50k' --by Line",
+    "fit with factors": f"fit {LOSS_RUN} --formula 'Line + trend(`Loss date`)'",
+    "price risks": "price {saved}/../format_2/factors.json --risks {risks} --layer '5k xs 5k'",
     "screen": "screen {claims} --loss amount --group provider --model lognormal:2",
     "impute": "impute {gappy} --out {out}",
 }
-LISTING = (
-    "Loss run\n\nid,amount,excess\na,150,100\nb,250,100\nc,,0\nd,400,200\ne,700,200\nf,0,0\ng,2500,0\nTotal,4000,\n"
-)
+LISTINGS = {
+    "early.csv": "id,paid,date\na,150,2019-03-01\na,250,2019-03-01\nb,,2019-05-02\nc,900,2020-01-09\nd,60,2020-07-30\n",
+    "late.csv": "date,id,paid\n2022-02-11,e,700\n2022-02-11,e,-100\n2022-09-01,f,2500\n2023-12-31,g,1300\n",
+}
 
 
-def results():
+def results(scratch):
+    for name, text in LISTINGS.items():
+        (scratch / name).write_text(text, encoding="utf-8")
+    files = [scratch / name for name in LISTINGS]
+    read = {"loss": "paid", "claim_id": "id", "date": "date", "drop": "blank", "as_of": 2024}
+    index = {2019: 100, 2020: 103, 2021: 105, 2022: 112, 2023: 120, 2024: 124}
+    yield "inflation", jl.fit(jl.read_claims(files, **read, inflation=0.05, threshold=100), "exponential")
+    yield "index", jl.fit(jl.read_claims(files, **read, index=index), "exponential")
+
     rng = np.random.default_rng(0)
-    loss, deductible = rng.lognormal(7, 1, 40).round(), rng.choice([0, 250, 500], 40)
-    terms = jl.Claims(
-        loss, deductible, rng.choice([2000, np.inf], 40), weight=rng.integers(1, 4, 40), below_deductible="drop"
-    )
-    two = np.r_[rng.lognormal(6, 0.3, 24), rng.lognormal(8, 0.4, 16)].round()
-    heavy = np.r_[rng.lognormal(6.5, 0.5, 30).clip(max=1900), 2000 * (1 + rng.pareto(2, 10))].round()
-    start = {"weight": [0.5, 0.5], "mu": [6.5, 7.5], "sigma": [1, 1]}
-    paid = jl.Claims.from_payments([80, 400, 130, 20, 260], 100, limit=400, coinsurance=0.8)
-    small = jl.Claims(loss, deductible, upper_truncation=50_000, below_deductible="censor")
-    yield "terms", jl.fit(terms, "lognormal")
-    yield "payments", jl.fit(paid, "exponential")
-    yield "left_censored", jl.fit(small, "lognormal")
-    yield (
-        "bands",
-        jl.fit(jl.Claims.from_intervals([0, 1000, 5000], [1000, 5000, None], weight=[41, 30, 9]), "lognormal"),
-    )
-    yield "held", jl.fit(terms, jl.LogNormal(sigma=1.5))
-    yield "mixture", jl.fit(two, "lognormal:2", seed=3)
-    yield "unlike_mixture", jl.fit(two, jl.Mixture([jl.Weibull(), jl.LogNormal()]))
-    yield "erlang", jl.fit(two, "erlang:2")
-    yield "splice", jl.fit(heavy, "lognormal/pareto@2000")
-    yield "labels", jl.fit(two, "lognormal:2", labels=[1, 1, 0, *[None] * 35, 0, 0])
-    yield "textbook", jl.fit(two, "lognormal:2", start, method="textbook")
-    yield "doubtful", jl.fit([90, 100, 110, 120, 130], "lomax")
-    yield "collapsed", jl.fit([*[500] * 12, *two[:12]], "lognormal:2", {**start, "mu": [6.2146, 6], "sigma": [0.01, 1]})
-    yield "ranking", jl.rank([0, 100, 200, 600, 4000, 9000], ["exponential", "weibull", "normal"], "aic")
-    yield "distribution", jl.Gamma(shape=2, scale=500)
-    yield "distribution_batch", jl.LogNormal(8, [1, 1.5, 2])
-    yield "distribution_unset", jl.Mixture([jl.LogNormal(sigma=1), jl.Gamma()])
-    yield "distribution_excess", jl.LogNormal(7, 1).excess(500)
-    yield (
-        "distribution_splice",
-        jl.Splice(jl.ErlangMixture([1, 4], 300, [0.4, 0.6]), jl.GPD(0.3, 900), 2000, [0.9, 0.1]),
-    )
-    yield "distribution_families", jl.Mixture(every_family(), np.full(20, 0.05))
-
-
-def every_family():
-    one = [jl.Exponential, jl.InverseExponential]
-    two = [jl.Gamma, jl.Weibull, jl.Pareto, jl.Lomax, jl.LogLogistic, jl.Paralogistic, jl.InverseGamma]
-    two += [jl.InverseWeibull, jl.InversePareto, jl.InverseParalogistic]
-    return [
-        *(family(900) for family in one),
-        *(family(1.7, 900) for family in two),
-        *(family(1.7, 2.3, 900) for family in (jl.Burr, jl.InverseBurr, jl.GeneralizedGamma)),
-        *(jl.Normal(5000, 1000), jl.LogNormal(7, 1.2), jl.InverseGaussian(900, 1500)),
-        *(jl.GPD(0.3, 900, 100), jl.GB2(1.7, 2.3, 0.8, 900)),
-    ]
+    data = {"use": rng.choice(["home", "shop"], 80), "year": rng.integers(2015, 2025, 80)}
+    data |= {"age": rng.integers(18, 80, 80), "tiv": rng.lognormal(5, 0.3, 80).round()}
+    loss = (rng.lognormal(7, 1, 80) * np.where(data["use"] == "shop", 2, 1)).round()
+    two = np.where(rng.random(80) < 0.6, rng.lognormal(6, 0.3, 80), rng.lognormal(8, 0.4, 80)).round()
+    nil = np.where(rng.random(80) < 0.3, 0, loss)
+    terms = jl.Claims(loss, 250, 8000, below_deductible="drop")
+    formula = 'C(use, base="shop") * trend(year) + bs(age, 4) + offset(log(tiv)) + I(age > 50)'
+    yield "zero", jl.fit(nil, "zero+lognormal")
+    yield "distribution_zero", jl.Mixture([jl.Zero(), jl.Gamma(2, 500)], [0.25, 0.75])
+    yield "factors", jl.fit(terms, "lognormal", formula=formula, data=data)
+    yield "experts", jl.fit(two, "lognormal:2", formula={"mu": "use", "weight": "use"}, data=data)
+    yield "nil_share", jl.fit(nil, "zero+gamma", formula={"loss": "use", "zero": "age"}, data=data)
+    yield "rated_ranking", jl.rank(terms, ["exponential", "weibull"], formula="use", data=data)
 
 
 def write(name, document):
     (HERE / name).write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
 
-def saved_files(scratch):
-    folder = HERE / "format_1"
+def saved_files(folder, scratch):
     (folder / "read_back").mkdir(parents=True)
-    for name, result in results():
-        jl.save(result, folder / f"{name}.json")
-    (scratch / "listing.csv").write_text(LISTING, encoding="utf-8")
-    options = ["--loss", "amount", "--deductible", "excess", "--drop", "blank,zero", "--model", "exponential"]
-    observing.run(["fit", str(scratch / "listing.csv"), *options, "--save", "{saved}/command_line.json"], scratch)
-    for path in sorted(folder.glob("*.json")):
-        saved = jl.load(path)
-        found = {"contents": observing.contents(saved)}
-        if path.stem != "distribution_unset":
-            found["figures"] = observing.figures(saved)
-        if path.stem in observing.PROFILES:
-            found["profile"] = observing.plain(saved.profile(*observing.PROFILES[path.stem]))
-        write(f"format_1/read_back/{path.name}", found)
-
-
-def manual():
-    """Each page's Python blocks as one script."""
-    (HERE / "manual_0.1.0").mkdir()
-    for page in [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]:
-        blocks = re.findall(r"^( *)```python[^\n]*\n(.*?)^\1```", page.read_text(encoding="utf-8"), re.M | re.S)
-        if code := "\n".join(textwrap.dedent(block) for _, block in blocks):
-            (HERE / "manual_0.1.0" / f"{page.stem}.txt").write_text(code, encoding="utf-8")
+    for name, result in results(scratch):
+        path = folder / f"{name}.json"
+        jl.save(result, path)
+        # From the result itself, so that what saving loses would show.
+        found = {"contents": observing.contents(result), "figures": observing.figures(result)}
+        write(folder / "read_back" / path.name, found)
 
 
 def imports():
@@ -154,13 +117,13 @@ def surface(scratch):
 
 
 def main():
-    if (HERE / "format_1").exists() or jl.__version__ != "0.1.0":
-        raise SystemExit("The fixtures of 0.1.0 are written once, by that release.")
+    if (HERE / f"{jl.__version__}.json").exists():
+        raise SystemExit(f"The records of {jl.__version__} are written once, by that release.")
     warnings.simplefilter("ignore", jl.FitWarning)
     with tempfile.TemporaryDirectory() as scratch:
-        saved_files(Path(scratch))
-        manual()
-        write("0.1.0.json", surface(Path(scratch)))
+        if not (folder := HERE / f"format_{VERSION}").exists():
+            saved_files(folder, Path(scratch))
+        write(f"{jl.__version__}.json", surface(Path(scratch)))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Every name, argument, member, flag and JSON key of 0.1.0 is still there. More may be added."""
+"""Every name, argument, member, flag and JSON key of each release is still there. More may be added."""
 
 import importlib
 import json
@@ -12,10 +12,18 @@ import jaxloss as jl
 from tests.release import observing
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxloss.FitWarning")
-RELEASE = observing.recorded("0.1.0.json")
+RELEASES = [observing.recorded(path) for path in sorted(observing.HERE.glob("*.json"))]
 QUICK_RESULTS = {"Claims", "describe", "devices.available", "gamma_mixed", "Distribution.excess", "fit", "Fit.optima"}
 QUICK_RESULTS |= {"rank", "tails.survival", "tails.hill"}
 QUICK_RUNS = {"devices", "fit"}
+
+
+def names_in(section):
+    return list(dict.fromkeys(name for release in RELEASES for name, then in release[section].items() if then))
+
+
+def records(section, name):
+    return [release[section][name] for release in RELEASES if name in release[section]]
 
 
 def slow_except(quick, names):
@@ -90,51 +98,56 @@ def test_additions_are_told_from_breaks(then, now, breaks):
     assert bool(broken_calls(observing.parameters(then), observing.parameters(now))) == breaks
 
 
-@pytest.mark.parametrize("name", RELEASE["modules"])
+@pytest.mark.parametrize("name", names_in("modules"))
 def test_a_module_exports_what_it_did(name):
     module = importlib.import_module(name)
-    assert [own for own in RELEASE["modules"][name] if own not in module.__all__ or not hasattr(module, own)] == []
+    for then in records("modules", name):
+        assert [own for own in then if own not in module.__all__ or not hasattr(module, own)] == []
 
 
-@pytest.mark.parametrize("name", RELEASE["imports"])
+@pytest.mark.parametrize("name", names_in("imports"))
 def test_what_the_manual_imported_is_where_it_was(name):
     module = importlib.import_module(name)
-    assert [own for own in RELEASE["imports"][name] if not hasattr(module, own)] == []
+    for then in records("imports", name):
+        assert [own for own in then if not hasattr(module, own)] == []
 
 
-@pytest.mark.parametrize("name", [name for name, then in RELEASE["interfaces"].items() if then])
+@pytest.mark.parametrize("name", names_in("interfaces"))
 def test_a_function_or_class_keeps_its_arguments_and_members(name):
-    then, now = RELEASE["interfaces"][name], observing.interface(pkgutil.resolve_name(name))
-    if "parameters" in then:
-        assert broken_calls(then["parameters"], now["parameters"]) == []
-    if "members" in then:
-        assert set(then["ancestors"]) <= set(now["ancestors"])
-        assert broken_members(then["members"], now["members"]) == []
+    now = observing.interface(pkgutil.resolve_name(name))
+    for then in records("interfaces", name):
+        if "parameters" in then:
+            assert broken_calls(then["parameters"], now["parameters"]) == []
+        if "members" in then:
+            assert set(then["ancestors"]) <= set(now["ancestors"])
+            assert broken_members(then["members"], now["members"]) == []
 
 
-@pytest.mark.parametrize("name", slow_except(QUICK_RESULTS, RELEASE["results"]))
+@pytest.mark.parametrize("name", slow_except(QUICK_RESULTS, names_in("results")))
 def test_a_result_keeps_its_members_fields_and_columns(name):
-    then, now = RELEASE["results"][name], observing.result_interface(observing.RESULTS[name]())
-    assert broken_members(then["members"], now["members"]) == []
-    assert now["fields"][: len(then["fields"])] == then["fields"]
-    assert set(then["columns"]) <= set(now["columns"])
+    now = observing.result_interface(observing.RESULTS[name]())
+    for then in records("results", name):
+        assert broken_members(then["members"], now["members"]) == []
+        assert now["fields"][: len(then["fields"])] == then["fields"]
+        assert set(then["columns"]) <= set(now["columns"])
 
 
 def test_the_datasets_keep_their_names():
-    assert set(RELEASE["datasets"]) <= set(jl.datasets.names())
+    assert {name for release in RELEASES for name in release["datasets"]} <= set(jl.datasets.names())
 
 
-@pytest.mark.parametrize("name", RELEASE["commands"], ids=lambda name: name or "jaxloss")
+@pytest.mark.parametrize("name", names_in("commands"), ids=lambda name: name or "jaxloss")
 def test_a_command_keeps_its_arguments_and_flags(name):
-    then, now = RELEASE["commands"][name], observing.commands()[name]
-    assert len(now["arguments"]) >= len(then["arguments"])
-    old, new = (dict(enumerate(side["arguments"])) | side["flags"] for side in (then, now))
-    assert [key for key in old if key not in new or not accepts_as_before(old[key], new[key])] == []
-    assert [key for key in new if key not in old and new[key]["required"]] == []
+    now = observing.commands()[name]
+    for then in records("commands", name):
+        assert len(now["arguments"]) >= len(then["arguments"])
+        old, new = (dict(enumerate(side["arguments"])) | side["flags"] for side in (then, now))
+        assert [key for key in old if key not in new or not accepts_as_before(old[key], new[key])] == []
+        assert [key for key in new if key not in old and new[key]["required"]] == []
 
 
-@pytest.mark.parametrize("name", slow_except(QUICK_RUNS, RELEASE["json"]))
+@pytest.mark.parametrize("name", slow_except(QUICK_RUNS, names_in("json")))
 def test_json_output_keeps_its_keys(name, tmp_path):
-    then = RELEASE["json"][name]
-    now = observing.key_paths(json.loads(observing.run(then["arguments"], tmp_path)))
-    assert [key for key in then["keys"] if key not in now] == []
+    for arguments, keys in {(tuple(own["arguments"]), tuple(own["keys"])) for own in records("json", name)}:
+        now = observing.key_paths(json.loads(observing.run(arguments, tmp_path)))
+        assert [key for key in keys if key not in now] == []

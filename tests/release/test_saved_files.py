@@ -1,4 +1,4 @@
-"""Files that 0.1.0 saved open whole, and give the figures that they gave then."""
+"""Files that a release saved open whole, and give the figures that they gave then."""
 
 import hashlib
 import re
@@ -10,12 +10,12 @@ from tests.release import observing
 from tests.release.observing import HERE, recorded
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxloss.FitWarning")
-READ_BACK = {path.stem: recorded(path) for path in sorted(HERE.glob("format_1/read_back/*.json"))}
-SLOW_FIGURES = {"distribution_families"}
+READ_BACK = {f"{path.parts[-3]}/{path.stem}": recorded(path) for path in sorted(HERE.glob("format_*/read_back/*.json"))}
+SLOW_FIGURES = {"format_1/distribution_families"}
 
 
 def opened(name):
-    return jl.load(HERE / "format_1" / f"{name}.json")
+    return jl.load(HERE / f"{name}.json")
 
 
 def assert_holds(now, then, where, rel=1e-12):
@@ -62,11 +62,22 @@ def test_a_saved_file_gives_the_same_figures(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", observing.PROFILES)
 def test_a_saved_fit_is_refitted_with_its_held_parameters_and_labels(name):
-    profile = observing.plain(opened(name).profile(*observing.PROFILES[name]))
-    assert_holds(profile, READ_BACK[name]["profile"], name, rel=1e-6)
+    profile = observing.plain(opened(f"format_1/{name}").profile(*observing.PROFILES[name]))
+    assert_holds(profile, READ_BACK[f"format_1/{name}"]["profile"], name, rel=1e-6)
 
 
-def test_the_records_of_the_release_are_never_rewritten():
-    files = [HERE / "0.1.0.json", *HERE.glob("format_1/**/*.json"), *HERE.glob("manual_0.1.0/*")]
+@pytest.mark.parametrize(
+    ("patterns", "digest"),
+    [
+        (
+            "0.1.0.json format_1/**/*.json manual_0.1.0/*",
+            "1336fed1959d379e6f660459ba9896c3da0e74d05c9c01e108cbf7ba895cd1f4",
+        ),
+        ("0.2.0.json format_2/**/*.json", "c3e364fbebe118d5ca6c74a77152e029421e397d4f115da3256318a0fa056eeb"),
+    ],
+    ids=["0.1.0", "0.2.0"],
+)
+def test_the_records_of_a_release_are_never_rewritten(patterns, digest):
+    files = [file for pattern in patterns.split() for file in HERE.glob(pattern)]
     whole = b"".join(file.read_text("utf-8").encode() for file in sorted(files, key=lambda file: file.as_posix()))
-    assert hashlib.sha256(whole).hexdigest() == "1336fed1959d379e6f660459ba9896c3da0e74d05c9c01e108cbf7ba895cd1f4"
+    assert hashlib.sha256(whole).hexdigest() == digest
