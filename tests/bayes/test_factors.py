@@ -130,7 +130,8 @@ def test_the_posterior_agrees_with_the_marginal_likelihood(name, shared, quiet_p
     case = next(own for own in cases if own["id"] == name)
     frame = pd.read_csv(shared / "data" / case["file"]).query(case["rows"])
     claims = jl.Claims(frame["claim"], frame["deduct"] if case["terms"] else 0)
-    post = quiet_posterior(claims, "lognormal", draws=400, chains=2, formula=case["formula"], data=frame)
+    formula = case["formula"].replace("entity_type", f"C(entity_type, base={case['base_levels']['entity_type']!r})")
+    post = quiet_posterior(claims, "lognormal", draws=400, chains=2, formula=formula, data=frame)
     draws = {key.replace("loss:", "mu:"): value for key, value in post.params.items()}
     draws["sd:Intercept"] = np.log(draws.pop("mu:sd(policy)"))
     assert draws.keys() == case["estimate"].keys()
