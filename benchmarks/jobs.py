@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from scipy import special, stats
 
-from benchmarks import bayes_jobs, injury_jobs, plain_erlang, scale_jobs, waiting_jobs
+from benchmarks import bayes_jobs, injury_jobs, plain_erlang, rating_jobs, scale_jobs, waiting_jobs
 from benchmarks.harness import FOUR_LOGNORMALS, four_lognormals, listing, measure, measure_in_r, real_file
 
 
@@ -166,6 +166,21 @@ JOBS |= {
             "mclust": injury_jobs.refits_mclust,
         },
         "median of 100 x the narrowest sigma",
+    ),
+    "factors": Job(
+        "A million gamma claims, five factors",
+        rating_jobs.gamma_book,
+        {"jaxloss": rating_jobs.gamma_jaxloss, "glum": rating_jobs.gamma_glum},
+    ),
+    "covariates": Job(
+        "100,000 lognormal claims with terms, 29 covariates",
+        rating_jobs.truncated_book,
+        {"jaxloss": rating_jobs.truncated_jaxloss, "surpyval": rating_jobs.truncated_surpyval},
+    ),
+    "experts": Job(
+        "20,000 claims, three experts, five covariates",
+        rating_jobs.expert_book,
+        {"jaxloss": rating_jobs.experts_jaxloss, "flexmix": rating_jobs.experts_flexmix},
     ),
     "start-up": Job("Whole processes", lambda _: [], waiting_jobs.PROCESSES),
     "scalar": Job(

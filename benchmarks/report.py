@@ -43,6 +43,7 @@ The ratio is a row's warm time over that of the job's first row. A higher log-li
 - On the injury claims jaxloss searches from about a hundred starts, and mixtools and mclust climb from one.
 - Refits start at the best fit. mixtools stops at a gain of 1e-8 and mclust at the like relative one; each runs once.
 - Posterior jobs run once, with compiling. The plain model is one chain of default NUTS with a term for each claim.
+- Rating jobs include standard errors, but for flexmix, which runs one start with its defaults.
 - Of whole processes, the first has an empty cache folder and the warm ones have what it left there.
 - Working memory is the peak that Python and NumPy allocate during the bootstrap, less its results.
 
@@ -53,10 +54,10 @@ The ratio is a row's warm time over that of the job's first row. A higher log-li
 {versions}.
 """
 
-_PACKAGES = ("jaxloss", "jax", "numpyro", "numpy", "scipy", "surpyval", "lifelines", "scikit-learn")
+_PACKAGES = ("jaxloss", "jax", "numpyro", "numpy", "scipy", "surpyval", "lifelines", "scikit-learn", "glum")
 _R_VERSIONS = """
 cat(paste("R", getRversion()))
-for (name in intersect(c("fitdistrplus", "mixtools", "mclust"), rownames(installed.packages())))
+for (name in intersect(c("fitdistrplus", "mixtools", "mclust", "flexmix"), rownames(installed.packages())))
     cat(",", name, format(packageVersion(name)))
 """
 
