@@ -17,6 +17,7 @@ _LEADERS = 6
 # Solves times rows: below this every candidate is tried.
 _EXHAUSTIVE_WORK = 3e6
 _BEHIND = 3
+_LEVEL = 1e-4
 _SCAN = EXPLORE._replace(em_steps=2, max_steps=30)
 # Many claims: a candidate climbs on coarse rows, and then takes only these steps on all of them.
 _SETTLE = EXPLORE._replace(em_steps=0, max_steps=2, decrement=1e-3, radius=0.05)
@@ -55,16 +56,19 @@ def scan(bound: BoundModel, candidates: np.ndarray, origin: Solved, k: int, riva
     tried = np.union1d(grid(0, last, _GRID), by_amount)
     solved = solve_at(tried, origin.take(np.newaxis).take(np.zeros(len(tried), int)), origin.take(np.newaxis))
     exhaustive = len(candidates) * max(bound.sample.terms.size, 300) < _EXHAUSTIVE_WORK
+    smooth = not (bound.sample.terms.points.lower < candidates[-1]).any()
     while True:
-        known = np.r_[-1, np.sort(tried), last + 1]
-        ranks = np.searchsorted(known, tried[distinct_best(bound, solved)[0][:_LEADERS]])
-        near = [grid(known[rank - 1] + 1, known[rank + 1] - 1, _GRID // _LEADERS) for rank in ranks]
-        new = np.setdiff1d(np.arange(last + 1) if exhaustive else np.concatenate(near), tried)
+        order, leaders = np.argsort(tried), distinct_best(bound, solved)[0]
+        merit = np.where(flaws(bound, solved) == Flaw.NONE, solved.solution.value, -np.inf)
+        known, heights = np.r_[-1, tried[order], last + 1], np.r_[-np.inf, merit[order], -np.inf]
+        ranks = np.searchsorted(known, tried[leaders])
+        if smooth:  # With no claim to jump at, nothing hides on a slope.
+            ranks = ranks[heights[ranks] + _LEVEL >= np.maximum(heights[ranks - 1], heights[ranks + 1])]
+        near = [grid(known[rank - 1] + 1, known[rank + 1] - 1, _GRID // _LEADERS) for rank in ranks[:_LEADERS]]
+        new = np.setdiff1d(np.arange(last + 1) if exhaustive else np.concatenate([tried[:1], *near]), tried)
         if not len(new):
             return best_of(bound, join(solved, origin.take(np.newaxis)))
-        order = np.argsort(tried)
         sides = order[(np.searchsorted(tried[order], new)[:, None] + [-1, 0]).clip(0, len(tried) - 1)]
-        merit = np.where(flaws(bound, solved) == Flaw.NONE, solved.solution.value, -np.inf)
         nearest = sides[np.arange(len(new)), merit[sides].argmax(1)]
         tried, solved = np.r_[tried, new], join(solved, solve_at(new, solved.take(nearest), solved))
 
