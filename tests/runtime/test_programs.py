@@ -62,7 +62,8 @@ def test_plain_calls_and_small_single_family_jobs_compile_nothing(simulate, trac
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in ("weibull", "gpd"))) for name in FAMILIES]
 )
 def test_dual_numbers_give_the_sums_that_jax_gives(simulate, name):
-    bound = BoundModel(FAMILIES[name](), Sample(simulate(TRUTH, 300, "intervals")))
+    # A bent step takes its bend from second differences, so the two would make their sums at points 1e-8 apart.
+    bound = BoundModel(FAMILIES[name](), Sample(simulate(TRUTH, 300, "intervals"))).with_straight_steps()
     arguments = (
         rows_of(bound),
         settings_for(bound, Options(em_steps=1, max_steps=2)),
