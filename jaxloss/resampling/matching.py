@@ -1,5 +1,6 @@
 """Keeping each component's label from one replicate or draw to the next."""
 
+import itertools
 from collections.abc import Hashable
 
 import jax
@@ -11,6 +12,8 @@ from jaxloss.runtime import Array, in_blocks, jit, xp
 
 _POSITIONS = np.array([0.1, 0.5, 0.9])
 _BLOCK = 1024
+# Importing scipy.optimize takes longer than a thousand refits, and so few components have only 24 orders.
+_MOST_ENUMERATED = 4
 
 
 @jit
@@ -43,6 +46,22 @@ def _signatures(bound: BoundModel, parts: list[Distribution]) -> np.ndarray:
     return np.nan_to_num(values, posinf=1e100, neginf=-1e100).reshape(-1, len(parts), len(_POSITIONS))
 
 
+def _cheapest_orders(cost: np.ndarray) -> np.ndarray:
+    """For each square matrix of costs, the column to give each row, no column twice."""
+    places = np.arange(cost.shape[-1])
+    order = cost.argmin(-1)
+    clashing = np.flatnonzero((np.sort(order) != places).any(1))
+    if len(places) <= _MOST_ENUMERATED:
+        orders = np.array(list(itertools.permutations(places)))
+        order[clashing] = orders[cost[clashing][:, places, orders].sum(-1).argmin(1)]
+        return order
+    from scipy.optimize import linear_sum_assignment
+
+    for index in clashing:
+        order[index] = linear_sum_assignment(cost[index])[1]
+    return order
+
+
 def matched(bound: BoundModel, laws: Distribution, target: Distribution) -> Distribution:
     """Reorder the components of each law along the first axis to lie nearest to the target's."""
     if not (sets := exchangeable(bound)):
@@ -50,16 +69,11 @@ def matched(bound: BoundModel, laws: Distribution, target: Distribution) -> Dist
     if has_zero(laws):
         nil, rest = split_zero(laws)
         return join_zero(laws, nil, matched(bound, rest, split_zero(target)[1]))
-    from scipy.optimize import linear_sum_assignment
-
     (parts, log_weight), wanted = laws._parts(), target._parts()[0]
     parts, log_weight = list(parts), np.array(log_weight)
     for members in sets:
         own, goal = (_signatures(bound, [source[k] for k in members]) for source in (parts, wanted))
-        cost = ((goal[:, :, None] - own[:, None]) ** 2).sum(-1)
-        order = cost.argmin(-1)
-        for index in np.flatnonzero((np.sort(order) != np.arange(len(members))).any(1)):
-            order[index] = linear_sum_assignment(cost[index])[1]
+        order = _cheapest_orders(((goal[:, :, None] - own[:, None]) ** 2).sum(-1))
         stacked = jax.tree.map(lambda *leaves: np.stack(leaves, axis=-1), *(parts[k] for k in members))
         each = np.arange(len(order))
         for place, k in enumerate(members):
