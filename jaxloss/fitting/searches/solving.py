@@ -12,6 +12,7 @@ from jaxloss.solvers import CAPACITY, Ascent, Options, Problem, Runner, Settings
 _MOST_HOST_ROWS, _MOST_HOST_REPLICATE_ROWS = 20_000, 3_000_000
 # The step that ends a solve leaves an error of about this many standard errors.
 _LAST_DECREMENT = 1e-5
+_LEAST_BINNED_WORK = 300_000  # exact amounts times parameters
 
 
 def rows_of(bound: BoundModel, grain: Grain = "all", local: bool = False) -> Rows:
@@ -44,10 +45,16 @@ def _solve(bound: BoundModel, starts: Starts, options: Options, grain: Grain) ->
     return Solved(runner.run(rows, settings_for(bound, options), problems_for(bound, starts, rows)), starts.held)
 
 
+def _worth_binning(bound: BoundModel) -> bool:
+    """Whether two passes over all rows cost more than making fine bins and climbing on them."""
+    terms = bound.sample.condensed_for(bound.template).terms
+    points_alone = terms.size - len(terms.points.count) < LARGE / 10
+    return terms.size > LARGE and not (points_alone and terms.size * bound.free.size < _LEAST_BINNED_WORK)
+
+
 def solve(bound: BoundModel, starts: Starts, options: Options, coarse: bool = False) -> Solved:
     """Climb from every start. Many rows are climbed in fine bins first, which mostly leaves one pass over them all."""
-    many = bound.sample.condensed_for(bound.template).terms.size > LARGE
-    if coarse or not many or not options.max_steps or options.relative_change:
+    if coarse or not _worth_binning(bound) or not options.max_steps or options.relative_change:
         return _solve(bound, starts, options, "coarse" if coarse else "all")
     near = _solve(bound, starts, options._replace(decrement=_LAST_DECREMENT, to_beat=-np.inf), "fine")
     if (near.solution.status == Status.CONVERGED).all():
