@@ -80,7 +80,8 @@ def test_processes_with_different_claims_are_refused(start, coordinator):
         assert "hold different claims" in process.communicate(timeout=PATIENCE)[0]
 
 
-@pytest.mark.parametrize("dying", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("dying", [0, 1])
 def test_the_survivor_ends_with_an_error(start, coordinator, dying):
     processes = [start("die", coordinator, index, dying) for index in range(2)]
     output, errors = processes[1 - dying].communicate(timeout=PATIENCE)

@@ -99,6 +99,7 @@ def test_the_posterior_of_an_imputation_is_students_t_for_one_column():
     assert "cov[0,0]" in str(post)
 
 
+@pytest.mark.slow
 def test_the_posterior_of_an_imputation_with_gaps_surrounds_the_estimate():
     rng = np.random.default_rng(0)
     table = rng.multivariate_normal([5, 50], [[1, 6], [6, 100]], 400)

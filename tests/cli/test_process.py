@@ -40,6 +40,7 @@ def test_the_cache_is_filled_and_a_damaged_one_is_harmless(spawn, claims_file, t
     assert spawn(*mixture, JAXLOSS_CACHE_DIR=cache).communicate() == (first[0], "")
 
 
+@pytest.mark.slow
 @needs_posix
 def test_progress_goes_to_a_terminal_and_leaves_the_json_alone(spawn, claims_file):
     screen, terminal = os.openpty()

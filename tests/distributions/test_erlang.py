@@ -31,6 +31,7 @@ def test_the_published_premiums():
     assert_allclose(found, list(PREMIUMS.values()), rtol=3e-7, atol=0.1)
 
 
+@pytest.mark.slow
 def test_a_batch_has_values_quantiles_gradients_and_draws():
     x, levels = np.array([[1e-3], [4], [90]]), np.array([[1e-30], [0.4]])
 

@@ -35,7 +35,9 @@ LEVELS = np.array([1e-60, 1e-9, 0.1, 0.24, 0.26, 0.6])
 LOWER = np.repeat([-np.inf, 400, 1e7], 500)
 UPPER = np.repeat([np.inf, 6000, np.inf], 500)
 
-every_mixture = pytest.mark.parametrize("name", MIXTURES)
+every_mixture = pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in ("nested", "with a normal"))) for name in MIXTURES]
+)
 
 
 @compiled

@@ -113,6 +113,7 @@ def test_awkward_layers(name, case, terms, marks):
     assert_allclose(layer(name, case, *terms), exact, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", [1 + 1e-6, 1.001, 1, 0.999])
 def test_unlimited_layers_next_to_tail_index_one(index):
     for name, case in {
@@ -136,7 +137,12 @@ def test_hard_cases(case):
 
 @pytest.mark.parametrize(
     ("name", "case"),
-    [("lognormal", (7, 1.3)), ("burr", (0.51, 2, 900)), ("gamma", (0.05, 9e3)), ("gpd", (0.3, 900, 200))],
+    [
+        ("lognormal", (7, 1.3)),
+        ("burr", (0.51, 2, 900)),
+        pytest.param("gamma", (0.05, 9e3), marks=pytest.mark.slow),
+        ("gpd", (0.3, 900, 200)),
+    ],
 )
 def test_gradients_match_differences(name, case):
     def cost(point):
@@ -227,6 +233,7 @@ def test_excess_stays_in_a_closed_family(law, retention, expected):
     assert repr(law.excess(retention)) == repr(expected)
 
 
+@pytest.mark.slow
 def test_a_general_excess_has_the_usual_methods():
     x, levels, orders = np.array([1e-30, 1e-7, 40, 1e7]), np.array([1e-20, 0.3, 0.99]), (1, 2, 2.999, 3, -0.99, -1)
 

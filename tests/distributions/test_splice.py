@@ -24,7 +24,9 @@ CASES = {
 X, LEVELS = np.array([0.1, 9, 17, 17.5, 400]), np.array([1e-9, 0.5, 0.89, 0.9, 0.91, 1 - 1e-9])
 LAYERS = np.array([(2, 5, 0), (10, 30, 4), (17, np.inf, 0), (20, 10, 25), (1, np.inf, 0)])
 
-every_splice = pytest.mark.parametrize("name", CASES)
+every_splice = pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "erlang")) for name in CASES]
+)
 
 
 def splice(name):
@@ -78,6 +80,7 @@ def test_moments_and_layers(name):
         assert_allclose(found, cost / (1 - exact(name, "cdf", floor)), rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_gradients_of_a_batch_of_layers():
     def cost(point):
         scale, shape, threshold, share, attachment = point

@@ -39,7 +39,13 @@ def lognormals_at(point, reference):
                 [150, 400, 100, 900, 3000], [150, 400, 700, 900, np.inf], [100, 200, 100, 300, 100], [1, 2, 3, 0.5, 1]
             ),
         ),
-        ("lognormal:3", lognormals_at, [-0.5, 5, -0.2, 0.3, 6, -0.5, 8, 0.1], jl.Claims([90, 150, 400, 900, 5000])),
+        pytest.param(
+            "lognormal:3",
+            lognormals_at,
+            [-0.5, 5, -0.2, 0.3, 6, -0.5, 8, 0.1],
+            jl.Claims([90, 150, 400, 900, 5000]),
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["truncated-mixture", "three-components"],
 )

@@ -74,6 +74,7 @@ def test_dual_numbers_give_the_sums_that_jax_gives(simulate, name):
         np.testing.assert_allclose(one, other, rtol=1e-8, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_fit_loads_neither_numpyro_nor_arviz_nor_matplotlib():
     script = (
         "import sys, jaxloss as jl; jl.price(jl.bootstrap(jl.fit([1, 2, 6], 'exponential'), 50), '1 xs 1');"

@@ -58,7 +58,15 @@ def test_no_digit_is_lost(tmp_path_factory, mu, sigma):
 
 
 @pytest.mark.parametrize(
-    "model", ["lognormal", "lognormal:2", "exponential+pareto", "erlang:2/pareto@8000", jl.LogNormal(sigma=1)], ids=str
+    "model",
+    [
+        "lognormal",
+        "lognormal:2",
+        "exponential+pareto",
+        pytest.param("erlang:2/pareto@8000", marks=pytest.mark.slow),
+        jl.LogNormal(sigma=1),
+    ],
+    ids=str,
 )
 def test_every_kind_of_fit_comes_back_exactly(round_trip, quiet_fit, simulate, model):
     fit = quiet_fit(simulate(jl.Mixture([jl.LogNormal(7, 0.5), jl.LogNormal(9, 0.6)], [0.7, 0.3]), 300), model)

@@ -120,6 +120,7 @@ def test_a_shape_stopped_by_its_bound_is_no_maximum():
         assert not jl.fit([100, 100.001, 100.002], "erlang:1").converged
 
 
+@pytest.mark.slow
 def test_the_papers_search_ends_where_no_single_move_helps(claims, scipy_loglik):
     fit = jl.tijms_search(claims, count=4, spread_factors=[2, 5, 7])
     alone = [jl.tijms_search(claims, count=4, spread_factors=[spread]).bic for spread in (2, 5, 7)]

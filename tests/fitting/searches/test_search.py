@@ -62,11 +62,9 @@ def test_every_family_is_recovered(simulate, quiet_fit, scipy_loglik, name):
     ("name", "terms"),
     [
         *(("lognormal", terms) for terms in ("policy", "left", "upper", "intervals", "bands")),
-        pytest.param("gamma", "policy", marks=pytest.mark.slow),
-        ("weibull", "policy"),
+        *(pytest.param(name, "policy", marks=pytest.mark.slow) for name in ("gamma", "weibull", "burr")),
         ("exponential", "intervals"),
-        ("burr", "policy"),
-        ("normal", "left"),
+        pytest.param("normal", "left", marks=pytest.mark.slow),
     ],
 )
 def test_mixtures_are_fitted_at_least_as_well_as_by_the_truth(simulate, quiet_fit, scipy_loglik, name, terms):

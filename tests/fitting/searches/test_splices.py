@@ -68,7 +68,10 @@ def test_a_given_threshold_matches_direct_maximisation(claims):
     assert [fit.stderr["weight"][0], *map(fit.stderr.get, keys)] == pytest.approx(errors, rel=1e-3)
 
 
-@pytest.mark.parametrize(("model", "n_params"), [("lognormal/pareto@auto", 5), (f"lognormal/gpd@{THRESHOLD}", 5)])
+@pytest.mark.parametrize(
+    ("model", "n_params"),
+    [("lognormal/pareto@auto", 5), pytest.param(f"lognormal/gpd@{THRESHOLD}", 5, marks=pytest.mark.slow)],
+)
 def test_splices_do_as_well_as_the_truth(model, n_params, claims):
     fit = jl.fit(claims, model)
     assert (fit.n_params, fit.converged) == (n_params, True)

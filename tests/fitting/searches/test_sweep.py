@@ -12,6 +12,7 @@ def test_every_fit_reaches_its_rivals_or_says_why_not(seed):
     assert [verdict for verdict in verdicts if verdict.outcome in (*sweep.FAULTS, sweep.SHORT)] == []
 
 
+@pytest.mark.slow
 def test_a_gb2_on_a_plateau_climbs_on_from_its_burr(quiet_fit):
     claims = sweep.listing(70)[1]
     assert quiet_fit(claims, "gb2").loglik >= quiet_fit(claims, "burr").loglik
