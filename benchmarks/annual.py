@@ -2,7 +2,7 @@
 
 Run `python -m benchmarks.annual`. gemact may sit in an environment of its own: name its Python with `--gemact`.
 jaxloss gets no hint. Each peer gets the coarsest grid that is within 1e-4 on the draws that it is timed on, found
-with the answers in hand, and its distribution function is interpolated. Times are CPU times.
+with the answers in hand, and its distribution function is interpolated. Times are elapsed times.
 """
 
 import argparse
@@ -46,7 +46,7 @@ one <- function(first, second, truth) {
 }
 all <- function() mapply(one, draws[[1]], draws[[2]], draws[[3]])
 values <- all()
-cat(ifelse(is.na(values), "nan", sprintf("%.12g", values)), sum(system.time(for (i in 1:3) all())[1:2]) / 3)
+cat(ifelse(is.na(values), "nan", sprintf("%.12g", values)), system.time(for (i in 1:3) all())[["elapsed"]] / 3)
 """
 GEMACT = """
 import sys, time
@@ -71,8 +71,8 @@ def one(first, second, truth):
     value = np.interp(0.995, law.cumprobs, law.nodes + step / 2)
     return min(value, 6e6) if job == "layer" else value
 one(*draws[0])
-start = time.process_time()
-print(*[one(*draw) for draw in draws], time.process_time() - start)
+start = time.perf_counter()
+print(*[one(*draw) for draw in draws], time.perf_counter() - start)
 """
 
 
@@ -146,8 +146,8 @@ def main():
         for job in jobs():
             times = []
             for _ in range(4):
-                start, values = time.process_time(), job.solve()
-                times.append(time.process_time() - start)
+                start, values = time.perf_counter(), job.solve()
+                times.append(time.perf_counter() - start)
             truth, warm = np.array([job.truth(draw) for draw in range(PEER_DRAWS)]), min(times[1:])
             error = np.abs(values[:PEER_DRAWS] / truth - 1).max()
             rows.append([job.title, "jaxloss", "", f"{error:.0e}", f"{times[0]:.2f}", f"{warm:.2f}", ""])
