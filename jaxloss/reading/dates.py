@@ -125,8 +125,8 @@ def as_days(stamps: np.ndarray) -> np.ndarray:
     """As datetime64. A month or a year alone stands for its middle."""
     year, month, day = stamps // YEAR, stamps // 100 % 100, stamps % 100
     months = ((year - 1970) * 12 + np.where(month, month, 7) - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + np.where(day, day, np.where(month, 15, 1)) - 1
-    return np.where(stamps > 0, days, np.datetime64("NaT"))
+    days = months.astype("datetime64[D]") + (np.where(day, day, np.where(month, 15, 1)) - 1).astype("timedelta64[D]")
+    return np.where(stamps > 0, days, np.datetime64("NaT", "D"))
 
 
 def _year_comes_first(last: np.ndarray, first: np.ndarray, label: str, example: str) -> bool:
