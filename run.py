@@ -39,9 +39,11 @@ def install(requirement: str) -> None:
     pip = [str(PYTHON), "-m", "pip"]
     if not succeeds(*pip, "--version"):
         pip = [sys.executable, "-m", "pip", "--python", str(PYTHON)]
-    arguments = ["install", "--quiet", "--disable-pip-version-check", "--editable", requirement]
+    arguments = ["install", "--quiet", "--disable-pip-version-check", "--no-compile", "--editable", requirement]
     if subprocess.call([*pip, *arguments], cwd=CHECKOUT, stdout=sys.stderr) != 0:
         sys.exit("Installing failed; pip's message is above.")
+    # pip would compile on one core, and the libraries' own tests too.
+    succeeds(PYTHON, "-m", "compileall", "-q", "-j", "0", "-x", r"site-packages[/\\].*[/\\]tests[/\\]", VENV)
     receipt.write_bytes(project)
 
 
