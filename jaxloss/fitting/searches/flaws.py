@@ -18,7 +18,7 @@ _BEYOND_CHANCE, _CLUSTER_AMOUNTS = 12, 4
 # A very narrow component with this share of its claims on one amount is a spike that a few neighbours prop up.
 _MOSTLY, _MOST_TIES = 0.6, 32
 _EMPTY = 1e-6
-_SAME_LOGLIK, _SAME_UNFINISHED = 1e-4, 1e-2
+SAME_LOGLIK, _SAME_UNFINISHED = 1e-4, 1e-2
 
 
 class Flaw(enum.IntEnum):
@@ -171,8 +171,8 @@ def distinct_best(bound: BoundModel, solved: Solved) -> tuple[np.ndarray, np.nda
     flaw, solution = flaws(bound, solved), solved.solution
     tier = (flaw > Flaw.NONE).astype(int) + (flaw == Flaw.IMPOSSIBLE)
     # Between equal likelihoods, a true maximum is preferred to a ridge.
-    merit = solution.value + _SAME_LOGLIK / 100 * (solution.status == Status.CONVERGED)
-    apart = np.where(solution.status == Status.STEP_LIMIT, _SAME_UNFINISHED, _SAME_LOGLIK)
+    merit = solution.value + SAME_LOGLIK / 100 * (solution.status == Status.CONVERGED)
+    apart = np.where(solution.status == Status.STEP_LIMIT, _SAME_UNFINISHED, SAME_LOGLIK)
     order = np.lexsort((-merit, tier))
     with np.errstate(invalid="ignore"):
         new = np.r_[True, (np.diff(tier[order]) != 0) | (-np.diff(merit[order]) > apart[order][1:])]

@@ -6,7 +6,7 @@ from jaxloss.distributions import GPD
 from jaxloss.fitting.models.bound import BoundModel
 from jaxloss.fitting.models.coordinates import Solved, Starts
 from jaxloss.fitting.models.sample import LARGE
-from jaxloss.fitting.searches.flaws import Flaw, best_of, distinct_best, flaws
+from jaxloss.fitting.searches.flaws import SAME_LOGLIK, Flaw, best_of, distinct_best, flaws
 from jaxloss.fitting.searches.polishing import POLISH
 from jaxloss.fitting.searches.restarts import EXPLORE, Search
 from jaxloss.fitting.searches.solving import solve
@@ -17,7 +17,6 @@ _LEADERS = 6
 # Solves times rows: below this every candidate is tried.
 _EXHAUSTIVE_WORK = 3e6
 _BEHIND = 3
-_LEVEL = 1e-4
 _SCAN = EXPLORE._replace(em_steps=2, max_steps=30)
 # Many claims: a candidate climbs on coarse rows, and then takes only these steps on all of them.
 _SETTLE = EXPLORE._replace(em_steps=0, max_steps=2, decrement=1e-3, radius=0.05)
@@ -63,7 +62,7 @@ def scan(bound: BoundModel, candidates: np.ndarray, origin: Solved, k: int, riva
         known, heights = np.r_[-1, tried[order], last + 1], np.r_[-np.inf, merit[order], -np.inf]
         ranks = np.searchsorted(known, tried[leaders])
         if smooth:  # With no claim to jump at, nothing hides on a slope.
-            ranks = ranks[heights[ranks] + _LEVEL >= np.maximum(heights[ranks - 1], heights[ranks + 1])]
+            ranks = ranks[heights[ranks] + SAME_LOGLIK >= np.maximum(heights[ranks - 1], heights[ranks + 1])]
         near = [grid(known[rank - 1] + 1, known[rank + 1] - 1, _GRID // _LEADERS) for rank in ranks[:_LEADERS]]
         new = np.setdiff1d(np.arange(last + 1) if exhaustive else np.concatenate([tried[:1], *near]), tried)
         if not len(new):
